@@ -1,0 +1,1 @@
+"""Residuals-based decision-dependent distributionally robust optimization."""
