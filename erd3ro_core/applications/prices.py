@@ -1,0 +1,38 @@
+"""What the pricing problems share: a first stage of prices followed by stocks."""
+
+from typing import Any
+
+import numpy as np
+
+from erd3ro_core.problem import finite_array
+
+
+def per_place(name: str, values: Any, places: list[str]) -> np.ndarray:
+    """One finite number for each place, from a number, a sequence, or a mapping or Series by name."""
+    if hasattr(values, "items") and {str(key) for key, _ in values.items()} == set(places):
+        by_name = {str(key): value for key, value in values.items()}
+        values = [by_name[place] for place in places]
+    return finite_array(name, [values] * len(places) if np.isscalar(values) else values, (len(places),))
+
+
+def prices_then_stock(
+    price_bounds: Any, sites: list[str], depots: list[str], price_per_site: bool
+) -> dict[str, Any]:
+    """The `names`, `bounds` and `influence` of z = (prices, stock)."""
+    prices = _labels("price", sites if price_per_site else [""])
+    try:
+        low, high = (np.broadcast_to(np.array(side, dtype=float), len(prices)) for side in price_bounds)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"price_bounds must be (lowest, highest), each a number or one for each of the "
+            f"{len(prices)} prices, but is {price_bounds!r}."
+        ) from None
+    return {
+        "names": prices + _labels("stock", depots),
+        "bounds": (np.append(low, [0] * len(depots)), np.append(high, [np.inf] * len(depots))),
+        "influence": range(len(prices)),
+    }
+
+
+def _labels(word: str, places: list[str]) -> list[str]:
+    return [word] if places == [""] else [f"{word}[{place}]" for place in places]

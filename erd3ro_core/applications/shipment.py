@@ -1,0 +1,64 @@
+"""Shipment planning and pricing, equations (5.1) and (5.2) of the paper.
+
+Set the price and produce early at each warehouse. Once demand y is known, ship it all, producing
+late whatever is missing:
+
+    H = min  Σ transport_ij s_ij + late_cost Σ t_i - price Σ y_j
+        subject to  Σ_i s_ij ≥ y_j,   Σ_j s_ij ≤ stock_i + t_i,   s, t ≥ 0
+"""
+
+from typing import Any
+
+import numpy as np
+
+from erd3ro_core.applications.prices import per_place, prices_then_stock
+from erd3ro_core.problem import TwoStageProblem, finite_array
+
+
+def shipment_pricing(
+    transport_cost: Any,
+    early_cost: Any = 5,
+    late_cost: Any = 100,
+    price_bounds: Any = (0, 500),
+    price_per_site: bool = False,
+) -> TwoStageProblem:
+    """The paper's case study, with z = (prices, stock at each warehouse).
+
+    `transport_cost` is warehouses × sites; a DataFrame's labels name them. The production costs
+    are one number or one for each warehouse.
+    """
+    transport = finite_array("transport_cost (warehouses × sites)", transport_cost, (None, None))
+    n_warehouses, n_sites = transport.shape
+    named = hasattr(transport_cost, "columns")
+    warehouses = [str(label) for label in (transport_cost.index if named else range(n_warehouses))]
+    sites = [str(label) for label in (transport_cost.columns if named else range(n_sites))]
+    early, late = (
+        per_place("early_cost", early_cost, warehouses),
+        per_place("late_cost", late_cost, warehouses),
+    )
+    if not transport.size or min(transport.min(), early.min(), late.min()) < 0:
+        raise ValueError("Give at least one warehouse and one site, and costs that are not negative.")
+    n_prices = n_sites if price_per_site else 1
+
+    # Rows: serve each site, load each warehouse, count the revenue. Columns: s, t, minus the revenue.
+    serve, load, revenue = np.arange(n_sites), n_sites + np.arange(n_warehouses), n_sites + n_warehouses
+    shipments = np.arange(transport.size).reshape(transport.shape)
+    W = np.zeros((revenue + 1, transport.size + n_warehouses + 1))
+    W[serve, shipments], W[load[:, None], shipments] = 1, -1
+    W[load, transport.size + np.arange(n_warehouses)] = W[revenue, -1] = 1
+    T_z = np.zeros((n_prices, len(W), n_sites))
+    T_z[serve if price_per_site else 0, revenue, serve] = -1
+    h_z = np.zeros((len(W), n_prices + n_warehouses))
+    h_z[load, n_prices + np.arange(n_warehouses)] = -1
+    return TwoStageProblem(
+        c=np.concatenate([np.zeros(n_prices), early]),
+        q=np.concatenate([transport.ravel(), late, [1]]),
+        W=W,
+        T=np.eye(len(W), n_sites),
+        T_z=list(T_z),
+        h=np.zeros(len(W)),
+        h_z=h_z,
+        recourse_bounds=(np.append(np.zeros(W.shape[1] - 1), -np.inf), np.inf),
+        uncertain_names=sites if named else [f"demand[{site}]" for site in sites],
+        **prices_then_stock(price_bounds, sites, warehouses, price_per_site),
+    )

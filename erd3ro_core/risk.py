@@ -1,0 +1,51 @@
+"""The risk attitude of equation (5.1): the mean plus a multiple of the conditional value at risk."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class MeanCVaR:
+    """E[H] + weight · CVaR at `level` of H; the paper's ρ is `weight` and its θ is `level`.
+
+    CVaR is the mean of the worst `1 - level` share of the outcomes.
+    """
+
+    weight: float = 1.0
+    level: float = 0.9
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.weight, Real) and 0 <= self.weight < np.inf):
+            raise ValueError(f"The CVaR weight must be a finite number of at least 0, not {self.weight!r}.")
+        if not (isinstance(self.level, Real) and 0 < self.level < 1):
+            raise ValueError(
+                f"The CVaR level must lie strictly between 0 and 1, not {self.level!r}. "
+                "For the worst 10% of outcomes use level=0.9."
+            )
+
+    def __call__(self, costs: np.ndarray, probabilities: np.ndarray | None = None) -> float:
+        """The risk of these costs, which are equally likely unless probabilities are given."""
+        costs = np.asarray(costs, dtype=float)
+        mass = np.full(len(costs), 1 / len(costs)) if probabilities is None else np.asarray(probabilities)
+        return float((mass + self._premium * self._tail(costs, mass)) @ costs)
+
+    @property
+    def _premium(self) -> float:
+        """The extra weight on a unit of probability in the tail."""
+        return self.weight / (1 - self.level)
+
+    def _tail(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        """How much of each outcome's probability lies in the worst `1 - level` share."""
+        tail, share = np.zeros(len(costs)), 1 - self.level
+        if self.weight:
+            spared = max(len(costs) - 1 - int(min(share / mass.min(), len(costs))), 0) if mass.all() else 0
+            worst = np.argpartition(costs, spared)[spared:]  # only these can be in the tail
+            worst = worst[np.argsort(costs[worst])[::-1]]
+            theirs = mass[worst]
+            tail[worst] = np.minimum(np.maximum(share + theirs - theirs.cumsum(), 0), theirs)
+        return tail
+
+
+NEUTRAL = MeanCVaR(weight=0)

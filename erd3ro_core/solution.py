@@ -1,0 +1,83 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+Status = Literal["optimal", "time_limit", "unbounded", "infeasible", "approximate"]
+MOST_DECISIONS_SHOWN = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution:
+    """A decision `z`, what it really costs, and a lower bound on the cost of any other.
+
+    `cost` is recomputed from the regressor's own `predict()`. The status is "optimal" only when
+    `bound` is within the tolerance of it; "approximate" means a true cost without that proof, and
+    `message` says why. `z` is None when there is no decision to give.
+    """
+
+    status: Status
+    z: np.ndarray | None
+    cost: float
+    bound: float
+    method: str
+    seconds: float
+    message: str = ""
+    _names: list[str] = field(default_factory=list)
+    _maximize: bool = False
+    _log: list[tuple[float, float, float]] = field(default_factory=list)
+
+    @property
+    def gap(self) -> float:
+        """(cost - bound) / |cost|."""
+        if self.cost == self.bound:
+            return 0.0
+        return (self.cost - self.bound) / abs(self.cost) if 0 < abs(self.cost) < np.inf else np.inf
+
+    @property
+    def objective(self) -> float:
+        """The cost in the sense in which the problem was written: negated for a maximisation."""
+        return -self.cost if self._maximize else self.cost
+
+    @property
+    def decisions(self) -> pd.Series:
+        """The decision by name; NaN where there is none."""
+        return pd.Series(np.nan if self.z is None else self.z, index=self._names, name="decision")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The lower and upper bound on the optimal cost after each iteration."""
+        table = pd.DataFrame(self._log, columns=["seconds", "lower", "upper"], dtype=float)
+        table.insert(0, "iteration", np.arange(1, len(table) + 1))
+        return table
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows: list[tuple[str, str]] = [("status", self.status)]
+        if self.z is not None:
+            shown = zip(self._names[:MOST_DECISIONS_SHOWN], self.z, strict=False)
+            rows += [(name, f"{value + 0:,.6g}") for name, value in shown]
+            if (hidden := len(self.z) - MOST_DECISIONS_SHOWN) > 0:
+                rows.append(("…", f"{hidden} more in .decisions"))
+            if self._maximize:
+                rows.append(("objective", f"{self.objective:,.8g}"))
+            rows += [
+                ("cost", f"{self.cost:,.8g}"),
+                ("bound", f"{self.bound:,.8g}"),
+                ("gap", f"{self.gap:.1e}"),
+            ]
+        return [*rows, ("note", self.message)] if self.message else rows
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        width = max(len(label) for label, _ in rows)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+    def _repr_html_(self) -> str:
+        cells = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in self._rows())
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
