@@ -1,0 +1,46 @@
+"""What a regressor is fed once the covariates are fixed: one row, affine in the decisions."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .tables import Table, take_columns, take_rows
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The features  row + directions @ z."""
+
+    row: Table  # (1, f), at z = 0; columns that do not move may hold text
+    directions: np.ndarray  # (f, k)
+    observed: np.ndarray  # (2, k): the least and greatest decision in the data
+
+    @property
+    def origin(self) -> np.ndarray:
+        return np.asarray(self.row, dtype=float)[0]
+
+    @property
+    def moving(self) -> np.ndarray:
+        """Which features depend on the decisions."""
+        return self.directions.any(axis=1)
+
+    def at(self, points: np.ndarray) -> Table:
+        """A row of features for each of the (m, k) decisions."""
+        shifts = points @ self.directions.T
+        if not isinstance(self.row, pd.DataFrame):
+            if self.row.dtype == float:
+                return self.row + shifts
+            table = self.row.repeat(len(points), axis=0)
+            table[:, self.moving] += shifts[:, self.moving]
+            return table
+        if (values := self.row.to_numpy()).dtype == float:
+            return pd.DataFrame(values + shifts, columns=self.row.columns, copy=False)
+        frame = take_rows(self.row, np.zeros(len(points), int))
+        for j in np.flatnonzero(self.moving):
+            frame.isetitem(j, values[0, j] + shifts[:, j])
+        return frame
+
+    def select(self, columns: Any) -> "Inputs":
+        return replace(self, row=take_columns(self.row, columns), directions=self.directions[columns])

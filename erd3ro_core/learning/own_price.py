@@ -1,0 +1,61 @@
+"""One regression an outcome, each seeing only its own decision."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .fitting import check_regressor, fit_clone, predict
+from .tables import Columns, read_table, read_weights, take_columns
+
+
+class OwnPrice(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Fit a copy of `regressor` for each outcome j, on the covariates and decision j alone.
+
+    With d outcomes, the last d features are the decisions, in the order of the outcomes.
+    """
+
+    def __init__(self, regressor: Any) -> None:
+        self.regressor = regressor
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        check_regressor(self.regressor)
+        X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+        Y, _ = read_table(y, "y")
+        weights = None if sample_weight is None else read_weights(sample_weight, len(Y))
+        shared = X.shape[1] - Y.shape[1]
+        if shared < 0:
+            raise ValueError(
+                f"OwnPrice needs a decision for each of {Y.shape[1]} outcomes; got {X.shape[1]}."
+            )
+        self.columns_ = [[*range(shared), shared + j] for j in range(Y.shape[1])]
+        self.estimators_ = [
+            fit_clone(self.regressor, take_columns(X, columns), Y[:, [j]], weights)
+            for j, columns in enumerate(self.columns_)
+        ]
+        self.n_features_in_, self._shape = X.shape[1], np.shape(y)[1:]
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+        parts = zip(self.estimators_, self.columns_, strict=True)
+        means = np.hstack([predict(part, take_columns(X, columns)) for part, columns in parts])
+        return means.reshape(len(means), *self._shape)
+
+
+def check_pairing(decisions: Columns, outcomes: Columns) -> None:
+    """Refuse data in which decision j is visibly not outcome j's own."""
+    if decisions.width != outcomes.width:
+        raise ValueError(
+            f"OwnPrice needs one decision for each outcome, but Z has {decisions.width} columns "
+            f"and Y has {outcomes.width}. With one shared price, use the regressor by itself."
+        )
+    prices, sites = (
+        [name.partition("[")[2].removesuffix("]") or name for name in columns.names or []]
+        for columns in (decisions, outcomes)
+    )
+    if prices != sites and sorted(prices) == sorted(sites):
+        raise ValueError(f"OwnPrice pairs columns by position. Put the columns of Z in Y's order, {sites}.")

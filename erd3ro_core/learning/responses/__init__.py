@@ -1,0 +1,30 @@
+"""A fitted regressor as an explicit function of the decisions, with the covariates folded in.
+
+Each module holds one family. A new family is one new file here, with a reader under `@reads`.
+"""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any
+
+import numpy as np
+
+from ..inputs import Inputs
+from .affine import Affine
+from .forest import Forest, Leaves
+from .neighbours import Neighbours
+from .network import Network
+from .opaque import Opaque
+from .registry import Response, read
+from .stack import Stack
+from .window import Window
+
+__all__ = ["Affine", "Forest", "Leaves", "Neighbours", "Network", "Opaque", "Response", "Stack", "Window"]
+
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
+
+
+def respond(regressor: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response:
+    """The regressor on the box [low, high]: explicit where that is provably right, else `Opaque`."""
+    return read(regressor, inputs, low, high) or Opaque(regressor, inputs)

@@ -1,0 +1,142 @@
+"""Decision trees and their ensembles: a sum of functions that are constant on boxes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn import ensemble
+from sklearn.dummy import DummyRegressor
+from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
+
+from ..inputs import Inputs
+from ..pieces import Pieces
+from .registry import Response, reads
+
+
+@dataclass(frozen=True)
+class Leaves:
+    """One tree's boxes, cut to the box that was asked for. They overlap on their faces only."""
+
+    lower: np.ndarray  # (L, k)
+    upper: np.ndarray  # (L, k)
+    values: np.ndarray  # (L, d)
+
+
+@dataclass(frozen=True)
+class Forest(Response):
+    """base + the sum over the trees of the value of the box that holds z."""
+
+    base: np.ndarray  # (d,)
+    trees: list[Leaves]
+
+    def pieces(self, low: float, high: float) -> Pieces:
+        cuts = np.concatenate([tree.lower[:, 0] for tree in self.trees])
+        left = np.append(low, np.unique(cuts[(low < cuts) & (cuts < high)]))
+        values = np.tile(self.base, (len(left), 1))
+        for tree in self.trees:
+            order = np.lexsort((tree.upper[:, 0], tree.lower[:, 0]))
+            values += tree.values[order[tree.lower[order, 0].searchsorted(left, "right") - 1]]
+        return Pieces.steps(left, np.append(left[1:], high), values)
+
+
+class Nodes(NamedTuple):
+    """A tree in which a row goes left if its feature is at most `cut`. A leaf's left child is <= 0."""
+
+    left: np.ndarray
+    right: np.ndarray
+    feature: np.ndarray
+    cut: np.ndarray
+    values: np.ndarray
+
+
+@reads(DecisionTreeRegressor, ExtraTreeRegressor)
+def read_tree(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    return _forest(np.zeros(model.n_outputs_), [_nodes(model, 1.0)], inputs, low, high)
+
+
+@reads(ensemble.RandomForestRegressor, ensemble.ExtraTreesRegressor)
+def read_forest(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    trees = (_nodes(tree, 1 / len(model.estimators_)) for tree in model.estimators_)
+    return _forest(np.zeros(model.n_outputs_), trees, inputs, low, high)
+
+
+@reads(ensemble.GradientBoostingRegressor)
+def read_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    if model.init_ != "zero" and type(model.init_) is not DummyRegressor:
+        return None
+    base = np.ravel(getattr(model.init_, "constant_", 0)).astype(float)
+    trees = (_nodes(tree, model.learning_rate) for tree in model.estimators_[:, 0])
+    return _forest(base, trees, inputs, low, high)
+
+
+@reads(ensemble.HistGradientBoostingRegressor)
+def read_histogram_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    if model.loss not in ("squared_error", "absolute_error", "quantile"):  # the others have a log link
+        return None
+    if (categorical := model.is_categorical_) is not None:
+        if inputs.moving[categorical].any():
+            return None
+        # The model encodes its categorical columns and moves them to the front.
+        directions = inputs.directions[np.argsort(~categorical, kind="stable")]
+        inputs = Inputs(model._preprocess_X(inputs.row, reset=False), directions, inputs.observed)
+    trees = (_histogram_nodes(tree, inputs.origin) for (tree,) in model._predictors)
+    return _forest(np.ravel(model._baseline_prediction), trees, inputs, low, high)
+
+
+def _nodes(model: Any, factor: float) -> Nodes:
+    """scikit-learn compares in float32: `cut` is the last float64 that rounds to the left side."""
+    tree = model.tree_
+    below = tree.threshold.astype(np.float32)
+    below = np.where(below > tree.threshold, np.nextafter(below, np.float32(-np.inf)), below)
+    halfway = (below.astype(float) + np.nextafter(below, np.float32(np.inf))) / 2
+    cut = np.where(halfway.astype(np.float32) == below, halfway, np.nextafter(halfway, -np.inf))
+    return Nodes(tree.children_left, tree.children_right, tree.feature, cut, factor * tree.value[:, :, 0])
+
+
+def _histogram_nodes(tree: Any, origin: np.ndarray) -> Nodes:
+    """Splits on a category or a missing value are decided here, and given a cut that keeps the decision."""
+    nodes = tree.nodes
+    cut, entries = nodes["num_threshold"].copy(), origin[nodes["feature_idx"]]
+    for node in np.flatnonzero((nodes["is_categorical"] | np.isnan(entries)) & (1 - nodes["is_leaf"])):
+        if np.isnan(entries[node]):
+            left = nodes["missing_go_to_left"][node]
+        else:
+            word, bit = divmod(int(entries[node]), 32)
+            left = tree.raw_left_cat_bitsets[nodes["bitset_idx"][node], word] >> bit & 1
+        cut[node] = np.inf if left else -np.inf
+    return Nodes(nodes["left"], nodes["right"], nodes["feature_idx"], cut, nodes["value"][:, None])
+
+
+def _forest(base: np.ndarray, trees: Iterable[Nodes], inputs: Inputs, low: Any, high: Any) -> Forest | None:
+    if (np.count_nonzero(inputs.directions, axis=1) > 1).any():  # a split on a mix of decisions is no box
+        return None
+    origin = np.nan_to_num(inputs.origin)
+    decisions, rates = abs(inputs.directions).argmax(axis=1), inputs.directions.sum(axis=1)
+    features = list(zip(origin.tolist(), rates.tolist(), decisions.tolist(), strict=True))
+    return Forest(base, [_reachable_leaves(nodes, features, low.tolist(), high.tolist()) for nodes in trees])
+
+
+def _reachable_leaves(
+    nodes: Nodes, features: list[tuple[float, float, int]], low: list, high: list
+) -> Leaves:
+    """Feature j is  start + rate * z[decision],  with these three in `features[j]`."""
+    leaves, pending = [], [(0, low, high)]
+    while pending:
+        node, lower, upper = pending.pop()
+        if nodes.left[node] <= 0:
+            leaves.append((lower, upper, nodes.values[node]))
+            continue
+        start, rate, i = features[nodes.feature[node]]
+        left, right = nodes.left[node], nodes.right[node]
+        if rate == 0:
+            pending.append((left if start <= nodes.cut[node] else right, lower, upper))
+            continue
+        place = (nodes.cut[node] - start) / rate
+        if rate < 0:
+            left, right, place = right, left, np.nextafter(place, -np.inf)
+        if upper[i] > place:
+            pending.append((right, [*lower[:i], max(lower[i], place), *lower[i + 1 :]], upper))
+        if lower[i] <= place:
+            pending.append((left, lower, [*upper[:i], min(upper[i], place), *upper[i + 1 :]]))
+    return Leaves(*map(np.array, zip(*leaves, strict=True)))

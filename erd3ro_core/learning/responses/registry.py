@@ -1,0 +1,70 @@
+"""The plug-in interface: a reader turns a fitted regressor into a `Response`, or declines with None."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..fitting import predict
+from ..inputs import Inputs
+from ..pieces import Pieces
+
+T = TypeVar("T")
+
+# What a subclass may define and still predict as its parent does.
+HARMLESS = {"fit", "set_fit_request", "set_score_request", "set_partial_fit_request", "set_predict_request"}
+HARMLESS |= {"__init__", "__sklearn_tags__", "__repr__", "__dict__", "__weakref__"}
+
+
+class Response(ABC):
+    """The mean outcomes as a function of the decision vector z."""
+
+    @abstractmethod
+    def pieces(self, low: float, high: float) -> Pieces:
+        """The function on [low, high], when z has one entry."""
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it is known to have no value anywhere."""
+        return False
+
+
+Reader = Callable[[Any, Inputs, np.ndarray, np.ndarray], Response | None]
+READERS: dict[type, Reader] = {}
+
+
+def reads(*classes: type) -> Callable[[Reader], Reader]:
+    """Register `reader(regressor, inputs, low, high)` for these classes."""
+
+    def register(reader: Reader) -> Reader:
+        READERS.update(dict.fromkeys(classes, reader))
+        return reader
+
+    return register
+
+
+def read(regressor: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+    """The exact response on the box [low, high], or None if there is no proof of one."""
+    from .affine import Affine, read_linear  # which registers itself here
+
+    reader = look_up(READERS, regressor)
+    if reader is not read_linear and not inputs.directions.any():
+        mean = predict(regressor, inputs.row)[0]
+        return Affine(mean, np.zeros((len(mean), len(low))))
+    return reader(regressor, inputs, low, high) if reader else None
+
+
+def look_up(table: Mapping[type, T], estimator: Any) -> T | None:
+    """The entry for the estimator's class, or for a parent whose behaviour it cannot have changed."""
+    if not {"predict", "transform"}.isdisjoint(getattr(estimator, "__dict__", ())):
+        return None
+    for parent in type(estimator).__mro__:
+        if parent in table:
+            return table[parent]
+        behaviour = {
+            name for name, member in vars(parent).items() if hasattr(member, "__get__") or callable(member)
+        }
+        if not behaviour <= HARMLESS:
+            break
+    return None
