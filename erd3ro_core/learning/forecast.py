@@ -57,10 +57,14 @@ class Forecast:
         moments[~np.isfinite(moments).all(axis=1)] = np.nan
         return moments
 
-    def scenarios(self, z: np.ndarray) -> np.ndarray:
-        mean, scale = self.moments(z[None]).reshape(2, -1)
-        if np.isnan(mean).any():
+    def mean_and_scale(self, z: np.ndarray) -> np.ndarray:
+        moments = self.moments(z[None]).reshape(2, -1)
+        if np.isnan(moments[0, 0]):
             raise self._no_prediction(z, z)
+        return moments
+
+    def scenarios(self, z: np.ndarray) -> np.ndarray:
+        mean, scale = self.mean_and_scale(z)
         return (mean + scale * self.residuals).clip(self.lower, self.upper)
 
     def response(self, low: Any, high: Any) -> Response:

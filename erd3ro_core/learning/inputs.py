@@ -24,7 +24,7 @@ class Inputs:
     @property
     def moving(self) -> np.ndarray:
         """Which features depend on the decisions."""
-        return self.directions.any(axis=1)
+        return np.asarray(self.directions.any(axis=1))
 
     def at(self, points: np.ndarray) -> Table:
         """A row of features for each of the (m, k) decisions."""

@@ -1,6 +1,5 @@
 """The paper's Nadaraya-Watson regression with a uniform kernel."""
 
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .tables import as_matrix, training_arrays
+from .tables import NUMBER, as_matrix, training_arrays
 
 BLOCK = 2**22  # the most distances held at a time
 FEW = 2**14  # so few distances that sorting the queries would not pay
@@ -24,7 +23,7 @@ class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.bandwidth = bandwidth
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        if not (isinstance(self.bandwidth, Real) and 0 < self.bandwidth < np.inf):
+        if not (isinstance(self.bandwidth, NUMBER) and 0 < self.bandwidth < np.inf):
             raise ValueError(f"bandwidth must be a positive finite number, not {self.bandwidth!r}.")
         X, y, weights = training_arrays(X, y, sample_weight)
         # Rows are kept sorted along the widest column, so that a point's neighbours lie in one short run.

@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression
 from .fitting import check_regressor, fit_clone, predict
 from .forecast import Forecast, NoPrediction
 from .inputs import Inputs
-from .jackknife import jackknife_residuals
+from .leave_one_out import jackknife_residuals
 from .observations import Observations
 from .own_price import OwnPrice, check_pairing
 from .tables import Columns, Table
@@ -97,17 +97,20 @@ class ResidualModel(BaseEstimator):
             scale_floor=self._scale_floor,
         )
 
-    def _fit(self, data: Observations) -> Self:
-        """Nothing is stored until all has succeeded, so a failed fit leaves the last one whole."""
+    def _fit(self, data: Observations, ready: tuple[Any, np.ndarray] | None = None) -> Self:
+        """`ready` is the fitted regressor and its fitted values, where a closed form gives them.
+
+        Nothing is stored until all has succeeded, so a failed fit leaves the last one whole.
+        """
         self._check_options(data)
         lower, upper = _read_support(self.support, data.y)
-        regressor, residuals = self._regress(data)
+        regressor, residuals = self._regress(data, ready)
         usable, known = data, np.isfinite(residuals).all(axis=1)
         if not known.all():
             usable, residuals = data.take(known), residuals[known]
         scale, floor = None, None
         if self.scale is not None:
-            scale, floor, residuals = self._standardize(replace(usable, outcomes=residuals))
+            scale, floor, residuals = self._standardize(usable, residuals)
         self._data, self._lower, self._upper = data, lower, upper
         self._observed = np.array([[f(column) for column in data.decisions.T] for f in (np.min, np.max)])
         self.regressor_, self.residuals_, self.probabilities_ = regressor, residuals, usable.probabilities
@@ -116,12 +119,12 @@ class ResidualModel(BaseEstimator):
         self.n_skipped_ = len(data) - len(usable)
         return self
 
-    def _regress(self, data: Observations) -> tuple[Any, np.ndarray]:
+    def _regress(self, data: Observations, ready: tuple[Any, np.ndarray] | None) -> tuple[Any, np.ndarray]:
         if not data.features.shape[1]:
             return None, data.outcomes
         template = LinearRegression() if self.regressor is None else self.regressor
-        regressor = fit_clone(template, data.features, data.outcomes, data.weights)
-        residuals = data.outcomes - _fitted_values(regressor, data.features, data.y.width)
+        regressor, fitted_values = ready or _fit_and_predict(template, data.features, data)
+        residuals = data.outcomes - fitted_values
         if self.residuals == "jackknife":
             residuals = jackknife_residuals(template, regressor, data, residuals, self.folds)
             if np.isnan(residuals).any(axis=1).all():
@@ -131,17 +134,14 @@ class ResidualModel(BaseEstimator):
                 )
         return regressor, residuals
 
-    def _standardize(self, errors: Observations) -> tuple[Any, np.ndarray, np.ndarray]:
-        features, sizes = (
-            errors.features if self.scale_on == "all" else errors.covariates,
-            abs(errors.outcomes),
-        )
+    def _standardize(self, data: Observations, residuals: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        features = data.features if self.scale_on == "all" else data.covariates
         if not features.shape[1]:
             raise ValueError("The scale model has no columns to learn from. Give X, or Z and scale_on='all'.")
-        scale = fit_clone(self.scale, features, sizes, errors.weights)
-        typical = errors.probabilities @ sizes
+        scale, sizes = _fit_and_predict(self.scale, features, replace(data, outcomes=abs(residuals)))
+        typical = data.probabilities @ abs(residuals)
         floor = np.where(typical > 0, SCALE_FLOOR * typical, 1.0)
-        return scale, floor, errors.outcomes / np.maximum(_fitted_values(scale, features, len(floor)), floor)
+        return scale, floor, residuals / np.maximum(sizes, floor)
 
     def _check_options(self, data: Observations) -> None:
         for label, regressor in (("regressor", self.regressor), ("scale regressor", self.scale)):
@@ -166,13 +166,14 @@ class ResidualModel(BaseEstimator):
         return self._data
 
 
-def _fitted_values(regressor: Any, features: Table, width: int) -> np.ndarray:
-    values, name = predict(regressor, features), type(regressor).__name__
-    if values.shape[1] != width:
-        raise ValueError(f"{name} predicts {values.shape[1]} outcomes, but Y has {width} columns.")
+def _fit_and_predict(template: Any, features: Table, data: Observations) -> tuple[Any, np.ndarray]:
+    regressor = fit_clone(template, features, data.outcomes, data.weights)
+    values, name = predict(regressor, features), type(template).__name__
+    if values.shape[1] != data.y.width:
+        raise ValueError(f"{name} predicts {values.shape[1]} outcomes, but Y has {data.y.width} columns.")
     if not np.isfinite(values).all():
         raise ValueError(f"{name} predicts NaN or infinity on its own data. Rescale them, or change it.")
-    return values
+    return regressor, values
 
 
 def _no_covariates(given: Any, rows: int) -> np.ndarray:

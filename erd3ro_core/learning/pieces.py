@@ -31,28 +31,29 @@ class Pieces:
     def take(self, rows: Any) -> "Pieces":
         return Pieces(self.left[rows], self.right[rows], self.intercept[rows], self.slope[rows], self.exact)
 
-    def __call__(self, prices: np.ndarray, side: Any = "right") -> np.ndarray:
-        """The values at `prices`, NaN in a gap. At a shared end, those of the piece on that `side`."""
+    def __call__(self, prices: np.ndarray) -> np.ndarray:
+        """The values at `prices`, NaN in a gap. At a shared end, those of the last piece that holds it."""
         if not len(self):
             return np.full((len(prices), self.slope.shape[1]), np.nan)
-        rows, held = self.locate(prices, side)
+        rows, held = self.locate(prices)
         return np.where(held[:, None], self.intercept[rows] + self.slope[rows] * prices[:, None], np.nan)
 
-    def locate(self, prices: np.ndarray, side: Any = "right") -> tuple[np.ndarray, np.ndarray]:
-        """The nearest piece for each price, and whether it holds the price."""
-        rows = (
-            self.left.searchsorted(prices, "right") - 1
-            if side == "right"
-            else self.right.searchsorted(prices)
-        )
-        rows = rows.clip(0, len(self) - 1)
+    def locate(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The last piece that starts by each price, and whether it holds the price."""
+        rows = (self.left.searchsorted(prices, "right") - 1).clip(min=0)
         return rows, (self.left[rows] <= prices) & (prices <= self.right[rows])
 
-    def including(self, other: "Pieces") -> "Pieces":
-        """These pieces and `other`, which lie in the gaps or at the ends."""
-        left, right = np.r_[self.left, other.left], np.r_[self.right, other.right]
-        both = Pieces(left, right, np.r_[self.intercept, other.intercept], np.r_[self.slope, other.slope])
-        return replace(both.take(np.lexsort((right, left))), exact=self.exact and other.exact)
+    def with_points(self, prices: np.ndarray, values: np.ndarray) -> "Pieces":
+        """Add single prices that lie in gaps or, up to rounding, at the ends of these pieces."""
+        left, right = self.left.copy(), self.right.copy()
+        if len(self):
+            rows, held = self.locate(prices)
+            early = prices - left[rows] < right[rows] - prices
+            np.maximum.at(left, rows[held & early], prices[held & early])
+            np.minimum.at(right, rows[held & ~early], prices[held & ~early])
+        left, right = np.r_[left, prices], np.r_[right, prices]
+        intercept, slope = np.r_[self.intercept, values], np.r_[self.slope, np.zeros(values.shape)]
+        return Pieces(left, right, intercept, slope, self.exact).take(np.lexsort((right, left)))
 
     def at_least(self, floor: np.ndarray) -> "Pieces":
         """The entrywise maximum with `floor`."""
@@ -109,16 +110,20 @@ def settle(
     left, right = np.maximum(pieces.left, low), np.minimum(pieces.right, high)
     clipped = Pieces(left, right, pieces.intercept, pieces.slope, pieces.exact)
     slivers = right - left <= rounding
-    if not slivers.any():
+    gaps = left[1:] - right[:-1]
+    cracks = (gaps > 0) & (gaps <= rounding)
+    if not (slivers.any() or cracks.any()):
         return clipped
     wide = clipped.take(~slivers)
-    left, right = left[slivers], right[slivers]
-    prices = np.concatenate([left, (left + right) / 2, right])
+    starts, ends = np.r_[left[slivers], right[:-1][cracks]], np.r_[right[slivers], left[1:][cracks]]
+    prices = np.concatenate([starts, (starts + ends) / 2, ends])
     prices = np.unique((prices + np.arange(-2, 3)[:, None] * np.spacing(prices)).clip(low, high))
     values = function(prices[:, None])
     own = np.isfinite(values).all(axis=1)
-    for side, nudge in (("left", -2 * rounding), ("right", 2 * rounding)):
-        for near in (prices, prices + nudge):
-            own &= ~np.isclose(wide(near, side), values, rtol=1e-10, atol=0).all(axis=1)
-    own[1:] &= ~own[:-1] | (values[1:] != values[:-1]).any(axis=1)
-    return wide.including(Pieces.steps(prices[own], prices[own], values[own]))
+    for near in (prices - 2 * rounding, prices + 2 * rounding):
+        own &= ~np.isclose(wide(near), values, rtol=1e-10, atol=0).all(axis=1)
+    # Of a run of prices with one value, keep the one that is shortest to write.
+    runs = np.cumsum(np.r_[True, (values[1:] != values[:-1]).any(axis=1) | (np.diff(prices) > rounding)])
+    rows = np.array(sorted(own.nonzero()[0], key=lambda row: len(str(prices[row]))), dtype=int)
+    rows = rows[np.unique(runs[rows], return_index=True)[1]]
+    return wide.with_points(prices[rows], values[rows])

@@ -1,7 +1,7 @@
 """The paper's ReLU network: trained with torch, then kept as NumPy arrays in the data's own units."""
 
 from itertools import pairwise
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .tables import as_matrix, training_arrays
+from .tables import NUMBER, as_matrix, training_arrays
 
 Layers = list[tuple[Any, Any]]  # (weights (out, in), bias (out,)), as arrays or tensors
 
@@ -47,7 +47,7 @@ class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError(
                 f"hidden and max_iter must be positive integers, not {self.hidden!r} and {self.max_iter!r}."
             )
-        if not (isinstance(self.alpha, Real) and 0 <= self.alpha < np.inf):
+        if not (isinstance(self.alpha, NUMBER) and 0 <= self.alpha < np.inf):
             raise ValueError(f"alpha must be a nonnegative number, not {self.alpha!r}.")
         X, y, weights = training_arrays(X, y, sample_weight)
         Y = y.reshape(len(y), -1)

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 Table = Any  # a two-dimensional array or a DataFrame
+NUMBER = (int, float, np.integer, np.floating)
 
 
 @dataclass(frozen=True)

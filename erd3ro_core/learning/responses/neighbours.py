@@ -40,8 +40,9 @@ class Neighbours(Response):
         tied = self._splits_twins(sets)
         if tied:
             values = self.predict(interior(left, right)[:, None])
-        crossings = Pieces.steps(left[1:], left[1:], values[1:])  # a tie too, for predict() to settle
-        return Pieces.steps(left, right, values, exact=not tied).including(crossings)
+        # Each crossing is a tie too, and so a piece for predict() to settle.
+        ends = edges.repeat(2)[1:-1]
+        return Pieces.steps(ends[:-1], ends[1:], values.repeat(2, axis=0)[1:], exact=not tied)
 
     def _sweep(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         edges, sets, ahead = [low], [self._nearest(low)], [self._nearest(high)]

@@ -28,10 +28,10 @@ class Opaque(Response):
                 f"{type(self.regressor).__name__} is solved by interpolating its predictions, which needs "
                 f"finite bounds on the decision, not ({low:g}, {high:g}). Bound it, or use a linear model."
             )
-        seen = self.inputs.observed[:, 0].clip(low, high)
+        least, most = self.inputs.observed[:, 0].clip(low, high)
         knots = np.linspace(low, high, GRID)
-        if seen[1] - seen[0] < (high - low) / 2:
-            knots = np.union1d(knots, np.linspace(*seen, GRID))
+        if most - least < (high - low) / 2:
+            knots = np.union1d(knots, np.linspace(least, most, GRID))
         values = self._values(knots)
         typical = np.median(abs(np.nan_to_num(values)), axis=0) + np.finfo(float).tiny
         doubtful = np.ones(len(knots), dtype=bool)  # of the interval that starts at each knot

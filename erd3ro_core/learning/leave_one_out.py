@@ -1,0 +1,88 @@
+"""Fits without one observation, in closed form for OLS and the kernel, and the jackknife residuals."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import KFold
+
+from .fitting import fit_clone, predict
+from .kernel import KernelRegression
+from .observations import Observations
+from .tables import take_rows
+
+NEARLY_ONE = 1 - 1e-6  # beyond this leverage a closed form divides rounding by rounding
+
+
+class LeastSquaresUpdate:
+    """Sherman and Morrison's update. A row's leverage is its own outcome's share in its fitted value."""
+
+    def __init__(self, fitted: Any, data: Observations) -> None:
+        self.fitted, self.data = fitted, data
+        self.features, shares = np.asarray(data.features, dtype=float), data.probabilities
+        self.on_mean = fitted.fit_intercept * shares
+        self.centre, roots = self.on_mean @ self.features, np.sqrt(shares)[:, None]
+        left, singular, right = np.linalg.svd((self.features - self.centre) * roots, full_matrices=False)
+        rank = fitted.rank_
+        self.on_coefficients = (roots * left[:, :rank] / singular[:rank]) @ right[:rank]
+        self.leverage = (left[:, :rank] ** 2).sum(axis=1) + self.on_mean
+
+    def without(self, k: int) -> tuple[Any, np.ndarray]:
+        """The regressor fitted without row k, and its fitted values on the other rows."""
+        coefficients, intercept = np.atleast_2d(self.fitted.coef_), self.fitted.intercept_
+        error = (self.data.outcomes[k] - coefficients @ self.features[k] - intercept) / (1 - self.leverage[k])
+        coefficients = coefficients - np.outer(error, self.on_coefficients[k])
+        intercept = intercept - error * (self.on_mean[k] - self.centre @ self.on_coefficients[k])
+        refitted = copy(self.fitted)
+        refitted.coef_, refitted.intercept_ = coefficients, intercept
+        return refitted, np.delete(self.features @ coefficients.T + intercept, k, axis=0)
+
+
+class KernelUpdate:
+    """Row k is taken out of the sums of the windows that hold it."""
+
+    def __init__(self, fitted: Any, data: Observations) -> None:
+        self.fitted, self.data = fitted, data
+        self.features = np.asarray(data.features, dtype=float)
+        self.weights = np.ones(len(data)) if data.weights is None else data.weights
+        self.sums = fitted._window_sums(self.features)
+        self.leverage = self.weights / self.sums[:, -1]
+
+    def without(self, k: int) -> tuple[Any, np.ndarray]:
+        near = cdist(self.features, self.features[[k]], "sqeuclidean") <= self.fitted.bandwidth**2
+        rest = np.arange(len(near)) != k
+        sums = (self.sums - near * self.weights[k] * np.append(self.data.outcomes[k], 1))[rest]
+        refitted = copy(self.fitted).fit(self.features[rest], self.data.outcomes[rest], self.weights[rest])
+        return refitted, sums[:, :-1] / sums[:, -1:]
+
+
+Update = LeastSquaresUpdate | KernelUpdate
+
+
+def closed_form(fitted: Any, data: Observations) -> Update | None:
+    if type(fitted) is KernelRegression:
+        return KernelUpdate(fitted, data)
+    if type(fitted) is LinearRegression and not fitted.positive:
+        return LeastSquaresUpdate(fitted, data)
+    return None
+
+
+def jackknife_residuals(
+    template: Any, fitted: Any, data: Observations, residuals: np.ndarray, folds: int
+) -> np.ndarray:
+    """Each row's residual from a fit without it, given the in-sample ones; NaN if it has no prediction."""
+    if update := closed_form(fitted, data):
+        pivotal = update.leverage > NEARLY_ONE
+        residuals = residuals / np.where(pivotal, np.nan, 1 - update.leverage)[:, None]
+        alone = isinstance(update, KernelUpdate) & (update.leverage == 1)
+        groups = list(np.flatnonzero(pivotal & ~alone)[:, None])
+    else:
+        splitter = KFold(min(folds, len(data)), shuffle=True, random_state=0)
+        residuals, groups = residuals.copy(), [held for _, held in splitter.split(residuals)]
+    for held in groups:
+        rest = data.take(np.delete(np.arange(len(data)), held))
+        refitted = fit_clone(template, rest.features, rest.outcomes, rest.weights)
+        residuals[held] = data.outcomes[held] - predict(refitted, take_rows(data.features, held))
+    return residuals
