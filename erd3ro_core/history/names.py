@@ -1,0 +1,45 @@
+"""Names as people type them: letter case, stray spaces and typographic marks do not count."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff\ufffe\uffff]")
+LOOKALIKES = str.maketrans("\u2018\u2019\u2013\u2014\u2212_", "''--- ")
+
+
+def tidy(cell: object) -> str:
+    """The cell as one line of printable text."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", str(cell))).split())
+
+
+def key(cell: object) -> str:
+    """What two spellings of one name have in common."""
+    text = unicodedata.normalize("NFKC", tidy(cell)).casefold().translate(LOOKALIKES)
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(text.split())).removesuffix(".")
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when there are many."""
+    quoted = [f"'{tidy(name)[:60]}'" for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def find(name: object, names: Sequence[str], what: str) -> int:
+    """The position of `name` in `names`. `what` says what they are, as in "column of sales.csv"."""
+    keys = [key(candidate) for candidate in names]
+    found = [i for i, candidate in enumerate(keys) if candidate == key(name)]
+    if len(found) > 1:
+        found = [i for i in found if names[i] == tidy(name)] or found
+    if len(found) > 1:
+        raise ValueError(f"More than one {what} is called {listed([name])}. Rename or remove one of them.")
+    if found:
+        return found[0]
+    nearest = difflib.get_close_matches(key(name), keys[:10_000], cutoff=0.6)
+    nearest += [other for other in keys if len(other) > 1 and (other in key(name) or key(name) in other)][:3]
+    suggestions = listed(dict.fromkeys(names[keys.index(other)] for other in nearest))
+    hint = f"Did you mean {suggestions}?" if nearest else f"There are: {listed(filter(None, names), 12)}."
+    raise ValueError(f"{listed([name])} is not a {what}. {hint}")
