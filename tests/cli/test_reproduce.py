@@ -1,0 +1,87 @@
+"""`erd3ro reproduce` and `erd3ro notebooks`, with papermill and a real kernel on small notebooks."""
+
+import json
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+from erd3ro_core.cli import main, notebooks
+from erd3ro_core.runs import cluster
+
+SMALL = {
+    "01_first": (
+        'out = "runs/default"\nseed = 1\nsizes = [5]\ntime_limit = 2',
+        "import json, sys\njson.dump([sys.prefix, seed, sizes, time_limit, 'workers' in dir()], "
+        "open(f'{out}/seen.json', 'w'))",
+    ),
+    "02_broken": ('out = "runs/default"', "raise ValueError('too few rows')"),
+}
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    (tmp_path / "source").mkdir()
+    kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    for name, (parameters, code) in SMALL.items():
+        cells = [new_code_cell(parameters, metadata={"tags": ["parameters"]}), new_code_cell(code)]
+        notebook = new_notebook(cells=cells, metadata={"kernelspec": kernelspec})
+        nbformat.write(notebook, tmp_path / "source" / f"{name}.ipynb")
+    monkeypatch.setattr(notebooks, "FOLDER", tmp_path / "source")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_a_notebook_gets_what_it_declares_and_runs_in_this_environment(small, monkeypatch):
+    foreign = small / "jupyter" / "kernels" / "python3"
+    foreign.mkdir(parents=True)
+    (foreign / "kernel.json").write_text('{"argv": ["false"], "display_name": "", "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(small / "jupyter"))
+    options = ["--profile", "paper", "--time-limit", "1e-3", "--workers", "2", "-p", "sizes", "[1, 2]"]
+    assert main(["reproduce", "--only", "1", *options]) == 0
+    out = small / "runs" / "paper"
+    assert json.loads((out / "seen.json").read_text()) == [sys.prefix, 1, [1, 2], 1e-3, False]
+    manifest = json.loads((out / "manifest.json").read_text())
+    assert manifest["notebooks"]["01_first"]["parameters"] == {"seed": 1, "sizes": [1, 2], "time_limit": 1e-3}
+    assert manifest["seeds"] == {"01_first": {"seed": 1}}
+    assert [path.name for path in (out / "notebooks").iterdir()] == ["01_first.ipynb"]
+
+
+def test_a_failing_notebook_is_named_with_its_error(small, capsys):
+    assert main(["reproduce", "--only", "broken"]) == 1
+    assert "02_broken failed: ValueError: too few rows" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--only", "third"], "choose from 01_first, 02_broken"),
+        (["-p", "sead", "2"], "no chosen notebook has the parameter 'sead'; choose from seed, sizes"),
+        (["-p", "time_limit", "2"], "with --time-limit"),
+        (["--time-limit", "nan"], "positive number"),
+        (["--workers", "0"], "at least 1"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_is_written(small, capsys, options, message):
+    assert main(["reproduce", *options]) == 1
+    assert message in capsys.readouterr().err
+    assert not (small / "runs").exists()
+
+
+def test_a_silent_scheduler_stops_the_run_at_once(small, capsys, monkeypatch, silent_address):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    assert main(["reproduce", "--scheduler", silent_address]) == 1
+    assert "no Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_copying_the_notebooks_keeps_edits(tmp_path, repository):
+    folder = tmp_path / "my" / "notebooks"
+    assert main(["notebooks", str(folder)]) == 0
+    edited, removed, *_ = sorted(folder.iterdir())
+    edited.write_text("mine")
+    removed.unlink()
+    assert main(["notebooks", str(folder)]) == 0
+    assert edited.read_text() == "mine"
+    assert removed.read_bytes() == (repository / "notebooks" / removed.name).read_bytes()
+    assert len(list(folder.iterdir())) == len(list((repository / "notebooks").glob("*.ipynb")))
