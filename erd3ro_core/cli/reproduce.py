@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from erd3ro_core.cli.notebooks import shipped
-from erd3ro_core.runs.cluster import dask_backend
+from erd3ro_core.runs.cluster import connect
 from erd3ro_core.runs.manifest import new_manifest, read_manifest, write_manifest
 from erd3ro_core.solvers import SOLVERS, backend
 
@@ -117,7 +117,7 @@ def _check_before_starting(settings: dict[str, Any]) -> None:
     if "solver" in settings:
         backend(settings["solver"])
     if "scheduler" in settings:
-        with dask_backend(settings["scheduler"]):
+        with connect(settings["scheduler"]):
             pass
 
 

@@ -1,5 +1,6 @@
 """Digests of all that determines a task's result: its arguments, its function and the code behind it."""
 
+import ast
 import dis
 import hashlib
 import site
@@ -7,6 +8,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -49,41 +51,60 @@ class _Hasher(NumpyHasher):
     def reducer_override(self, value: Any) -> Any:
         # A description goes in pickle's state slot, where it may refer back to the value.
         if isinstance(value, CodeType):
+            for name in _operands(value, "IMPORT_NAME"):
+                self._read(name)
             names = value.co_names, value.co_varnames, value.co_freevars
             return list, (), (value.co_code, value.co_consts, value.co_exceptiontable, names)
         if isinstance(value, frozenset):
             return list, (), sorted(fingerprint(item) for item in value)
         if isinstance(value, ModuleType):
-            self._read(value)
+            self._read(value.__name__)
             return list, (), value.__name__
         if hasattr(value, "cache_info") and hasattr(value, "__wrapped__"):
             return list, (), value.__wrapped__
         if isinstance(value, FunctionType | type):
-            module = sys.modules.get(value.__module__)
-            self._read(module)
-            if module is None or module.__name__ == "__main__" or "<" in value.__qualname__:
+            home = value.__module__
+            if home == "__main__" or home not in sys.modules or "<" in value.__qualname__:
                 return list, (), _members(value) if isinstance(value, type) else _behaviour(value)
+            self._read(home)
         return NotImplemented
 
-    def _read(self, module: ModuleType | None) -> None:
-        """Note the source of a user's module, and of those that it imports from."""
-        file = getattr(module, "__file__", None)
-        if module is None or file is None or module.__name__ in {"__main__", *self.sources}:
+    def _read(self, name: str) -> None:
+        """Note the source of a user's module, and of those that it imports."""
+        if name in self.sources or (path := _own_source(name)) is None:
             return
-        path = Path(file).resolve()
-        if path.is_relative_to(PACKAGE):
-            if path.relative_to(PACKAGE).parts[0] not in PRESENTATION:
-                return
-        elif any(path.is_relative_to(folder) for folder in LIBRARIES):
-            return
-        self.sources[module.__name__] = path.read_bytes()
-        for member in list(vars(module).values()):
-            if isinstance(member, ModuleType):
-                self._read(member)
-            elif isinstance(member, FunctionType | type):
-                self._read(sys.modules.get(member.__module__))
-        for name in _operands(compile(self.sources[module.__name__], file, "exec"), "IMPORT_NAME"):
-            self._read(sys.modules.get(name))  # `from settings import RATE` leaves no other trace
+        self.sources[name] = path.read_bytes()
+        package = name if path.stem == "__init__" else name.rpartition(".")[0]
+        for node in ast.walk(ast.parse(self.sources[name])) if path.suffix == ".py" else ():
+            if isinstance(node, ast.Import):
+                for alias in node.names:
+                    self._read(alias.name)
+            elif isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), package)
+                for imported in [base, *(f"{base}.{alias.name}" for alias in node.names)]:
+                    self._read(imported)
+
+
+def _own_source(name: str) -> Path | None:
+    """A module's file, unless a library's version or the package's digest already stands for it."""
+    top = name.partition(".")[0]
+    if top not in (name, PACKAGE.name) and _is_library(_file(top)):
+        return None  # before looking further, which would import it
+    path = _file(name)
+    if path and path.is_relative_to(PACKAGE):
+        return path if path.relative_to(PACKAGE).parts[0] in PRESENTATION else None
+    return None if _is_library(path) else path
+
+
+def _file(name: str) -> Path | None:
+    with suppress(ImportError, ValueError, AttributeError):
+        if name != "__main__" and (spec := find_spec(name)) and spec.has_location:
+            return Path(str(spec.origin)).resolve()
+    return None
+
+
+def _is_library(path: Path | None) -> bool:
+    return path is not None and any(path.is_relative_to(folder) for folder in LIBRARIES)
 
 
 def _behaviour(function: FunctionType) -> tuple:

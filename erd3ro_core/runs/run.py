@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Mapping
-from contextlib import closing, nullcontext
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import cloudpickle
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from erd3ro_core.runs.cluster import dask_backend
+from erd3ro_core.runs.cluster import call_on_cluster
 from erd3ro_core.runs.isolation import Reply, call_isolated, stop_children
 from erd3ro_core.runs.keys import fingerprint, package_digest
 from erd3ro_core.runs.manifest import new_manifest, package_versions, write_manifest
@@ -95,20 +95,20 @@ class Run:
         """Yield (index, reply) as tasks finish. joblib's threads or Dask's only wait for a child process."""
         if not calls:
             return
-        scheduler = None if timed else self._scheduler
-        with dask_backend(scheduler) if scheduler else nullcontext():
-            parallel = Parallel(
-                n_jobs=1 if timed else -1 if scheduler else self._workers,
-                backend=None if scheduler else "threading",
-                return_as="generator_unordered",
-                batch_size=1,
-                pre_dispatch="all",
-            )
-            try:
-                yield from parallel(delayed(call_isolated)(*entry, code) for entry in calls.items())
-            except BaseException:
-                stop_children()
-                raise
+        if self._scheduler and not timed:
+            yield from call_on_cluster(self._scheduler, calls, code)
+            return
+        parallel = Parallel(
+            n_jobs=1 if timed else self._workers,
+            backend="threading",
+            return_as="generator_unordered",
+            batch_size=1,
+        )
+        try:
+            yield from parallel(delayed(call_isolated)(*entry, code) for entry in calls.items())
+        except BaseException:
+            stop_children()
+            raise
 
     def _record(self, label: str, outcomes: list[Outcome], reused: int) -> None:
         seeds = {str(value): value for o in outcomes for key, value in o.task.items() if "seed" in key}

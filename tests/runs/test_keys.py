@@ -67,6 +67,15 @@ def test_editing_a_module_that_a_task_imports_gives_fresh_results(tmp_path, monk
     assert run.map(task, [{"n": 3}])[0].value == 30
 
 
+def test_a_key_follows_a_module_that_is_imported_only_inside_the_task(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    cell, found = "def task():\n    import my_late_rates\n    return my_late_rates.RATE", set()
+    for rate in (2, 10):
+        (tmp_path / "my_late_rates.py").write_text(f"RATE = {rate}")
+        found.add(key_of(cell))
+    assert len(found) == 2
+
+
 def test_the_packages_digest_covers_the_solver_but_not_the_plots(tmp_path, monkeypatch):
     original = keys.package_digest()
     copy = shutil.copytree(keys.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))

@@ -79,10 +79,10 @@ def test_a_killed_run_leaves_no_orphan_and_resumes(tmp_path, start, blow):
     assert len(list(tmp_path.glob("out/tasks/*"))) == 8
 
 
-def test_a_dask_cluster_survives_a_killed_worker_and_a_crashing_task(tmp_path, start):
+def test_a_dask_cluster_survives_a_killed_worker_and_reports_a_killed_scheduler(tmp_path, start):
     file, loopback = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
     common = [*loopback, "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
-    start("-m", "distributed.cli.dask_scheduler", "--port", 0, *common)
+    scheduler = start("-m", "distributed.cli.dask_scheduler", "--port", 0, *common)
     wait_for(lambda: file.exists() and file.read_text().endswith("}"))
     workers = [
         start("-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *common) for _ in range(2)
@@ -108,6 +108,12 @@ def test_a_dask_cluster_survives_a_killed_worker_and_a_crashing_task(tmp_path, s
         outcomes = study.result()
     assert [o.value for o in outcomes] == [None if n == 5 else (n * n, workers[1].pid) for n in range(8)]
     assert outcomes[5].error.startswith("crashed")
+
+    def kill(pid):
+        os.kill(pid, signal.SIGKILL)
+
+    with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
+        run.map(kill, [{"pid": scheduler.pid}])
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, silent_address):
