@@ -1,0 +1,221 @@
+"""Many LPs that differ only in their right-hand sides, solved through a pool of optimal bases.
+
+    min q·w   subject to   W w ≥ rhs,   lower ≤ w ≤ upper
+
+A right-hand side carries one more entry, which multiplies the bounds: 1 for a scenario, and 0 for a
+direction, whose optimum is then the slope of the cost far out along it. A basis gives a dual vector,
+whose product with any right-hand side is a lower bound, and a check matrix, whose product with it is
+nonnegative exactly when the basis is optimal there. Only what no pooled basis settles goes to HiGHS.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from erd3ro_core.solvers.highs import WarmLp
+
+POOL_FLOATS = 8_000_000  # bounds the pool's memory
+MOST_BASES, FEWEST_BASES = 2000, 50  # with room for fewer, bases rarely repeat and none is kept
+CHUNK_FLOATS = 200_000  # scenarios go in chunks that stay in the cache
+ROUNDING = 1e-10  # relative to the terms of a sum
+
+
+class InfeasibleRecourse(Exception):
+    """No w exists at the point `index`; `ray`·rhs ≤ 0 wherever one does."""
+
+    def __init__(self, ray: np.ndarray, index: int) -> None:
+        self.ray, self.index = ray, index
+
+
+class UnboundedRecourse(Exception):
+    """The recourse cost has no lower limit."""
+
+
+class BasisPool:
+    """One such LP, with W given as coordinates sorted by row."""
+
+    def __init__(self, entries: tuple[np.ndarray, ...], q: np.ndarray, lower: np.ndarray, upper: np.ndarray):
+        self._row, self._column, values = entries
+        height, width = int(self._row[-1]) + 1, len(q)
+        row_unit, self.column_unit = _equilibrate(self._row, self._column, values)
+        self.row_unit = np.append(row_unit, 1.0)
+        self._values = values * self.column_unit[self._column] / row_unit[self._row]
+        self.cost_unit, self.is_costly = _typical(q * self.column_unit), bool(q.any())
+        self._q = q * self.column_unit / self.cost_unit
+        self._lower, self._upper = lower / self.column_unit, upper / self.column_unit
+        sides = np.concatenate([lower, upper])
+        self._conic = not sides[np.isfinite(sides)].any()  # no bound but 0, so none needs rescaling
+        self._lp = WarmLp(self._q, self._lower, self._upper, tolerance=1e-8)
+        self._lp.add_entries(self._row, self._column, self._values, np.zeros(height))
+
+        check_rows = height + min(height, int((np.isfinite(lower) & np.isfinite(upper)).sum()))
+        room = POOL_FLOATS // (check_rows * (height + 1))
+        self._capacity = min(room, MOST_BASES) if room >= FEWEST_BASES else 0
+        if self._capacity:
+            self._W = np.zeros((height, width))
+            self._W[self._row, self._column] = self._values
+        self.duals = np.empty((0, height + 1))  # in the units of the scaled LP
+        self._checks = np.empty((0, check_rows, height + 1))
+        self._last_used, self._size, self._clock = np.empty(0), 0, 0
+
+    def magnitude(self, sizes: np.ndarray) -> float:
+        """The typical scaled right-hand side, from each row's size."""
+        return _typical(sizes[:-1] / self.row_unit[:-1])
+
+    def solve(
+        self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+        """Solve for the right-hand sides `rhs @ point`, or only price them against the pool.
+
+        Returns the optima, a table of duals, each point's row in it, and whether the optima are exact.
+        """
+        rhs = rhs / self.row_unit[:, None]
+        exact = exact or not self._size
+        if exact:
+            self._make_room()
+        values, choice = np.empty(len(points)), np.empty(len(points), dtype=np.intp)
+        extra: list[np.ndarray] = []  # duals for which the pool has no room
+        step = max(CHUNK_FLOATS // max(self._size, self._checks.shape[1] * rhs.shape[1]), 256)
+        for start in range(0, len(points), step):
+            check_time()
+            part = slice(start, start + step)
+            scores = points[part] @ (self.duals[: self._size] @ rhs).T
+            if self._size:
+                choice[part] = best = scores.argmax(axis=1)
+                values[part] = scores[np.arange(len(best)), best]
+            else:
+                values[part] = -np.inf
+            if exact:
+                try:
+                    self._confirm(rhs, points[part], scores, values[part], choice[part], extra, check_time)
+                except InfeasibleRecourse as proof:
+                    worst = int((points @ (proof.ray @ rhs)).argmax())
+                    raise InfeasibleRecourse(proof.ray / self.row_unit, worst) from None
+        table = np.vstack([self.duals[: self._size], *extra]) if extra else self.duals[: self._size]
+        return values * self.cost_unit, table * (self.cost_unit / self.row_unit), choice, exact
+
+    def _confirm(
+        self,
+        rhs: np.ndarray,
+        points: np.ndarray,
+        scores: np.ndarray,
+        values: np.ndarray,
+        choice: np.ndarray,
+        extra: list[np.ndarray],
+        check_time: Callable[[], None],
+    ) -> None:
+        """Make `values` and `choice` optimal, in place."""
+        sizes = abs(rhs) @ abs(points).max(axis=0)
+        magnitude = self.magnitude(sizes * self.row_unit)
+        sizes[:-1] += magnitude / 100  # rounding in a check matrix reaches rows that are 0, too
+        tie = 100 * ROUNDING * magnitude
+        unsettled = np.ones(len(points), dtype=bool)
+        trying, basis = np.arange(len(points) if self._size else 0), choice
+        while len(trying):  # each point tries the bases that tie for its best score
+            used = np.bincount(basis, minlength=self._size) > 0
+            self._last_used[: self._size][used] = self._clock
+            checks, position = self._checks[: self._size][used], (used.cumsum() - 1)[basis]
+            slack = np.einsum("kij,kj->ki", (checks @ rhs)[position], points[trying])
+            failed = (slack < -ROUNDING * (abs(checks) @ sizes)[position]).any(axis=1)
+            unsettled[trying], trying = failed, trying[failed]
+            scores[trying, basis[failed]] = -np.inf
+            basis = scores[trying].argmax(axis=1)
+            tied = scores[trying, basis] >= values[trying] - tie
+            trying, basis = trying[tied], basis[tied]
+
+        waiting = np.flatnonzero(unsettled)
+        if self._size:
+            waiting = waiting[choice[waiting].argsort(kind="stable")]  # like follows like: few pivots
+        while len(waiting):
+            check_time()
+            first, waiting = waiting[0], waiting[1:]
+            dual, resting = self._solve_one(rhs @ points[first], magnitude)
+            line = dual @ rhs
+            values[first], choice[first] = points[first] @ line, self._size + len(extra)
+            if self._size == self._capacity:
+                extra.append(dual)
+                continue
+            check = self._keep(dual, resting)
+            others = points[waiting]
+            settled = (others @ (check @ rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
+            values[waiting[settled]], choice[waiting[settled]] = others[settled] @ line, choice[first]
+            waiting = waiting[~settled]
+
+    def _solve_one(self, rhs: np.ndarray, magnitude: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """The optimal dual, and the bound at which each nonbasic variable rests (None: all at 0)."""
+        self._lp.set_sides(rhs[:-1] / magnitude)
+        if not self._conic:
+            factor = rhs[-1] / magnitude
+            self._lp.set_bounds(
+                *(np.multiply(b, factor, b.copy(), where=np.isfinite(b)) for b in (self._lower, self._upper))
+            )
+        status = self._lp.solve()
+        if status == "unbounded":
+            raise UnboundedRecourse
+        w, dual = self._lp.solution() if status == "optimal" else (0 * self._q, self._lp.farkas())
+        resting, constant = None, 0.0
+        if not self._conic:
+            used = np.bincount(self._column, dual[self._row] * self._values, len(w))
+            reduced = (self._q if status == "optimal" else 0) - used
+            low, high = (np.where(np.isfinite(b), b, 0) for b in (self._lower, self._upper))
+            nearer_upper = abs(w - high * factor) < abs(w - low * factor)
+            at_upper = np.where(abs(reduced) > 1e-9, reduced < 0, nearer_upper) | np.isinf(self._lower)
+            resting = np.where(at_upper & np.isfinite(self._upper), high, low)
+            constant = reduced @ resting
+        if status == "infeasible":
+            raise InfeasibleRecourse(np.append(dual, constant), 0)
+        return np.append(dual, constant), resting
+
+    def _keep(self, dual: np.ndarray, resting: np.ndarray | None) -> np.ndarray:
+        """Pool the basis that HiGHS now holds, and return its check matrix."""
+        if self._size == len(self.duals):
+            grown = min(4 * self._size + 32, self._capacity)
+            self.duals, self._checks, self._last_used = (
+                np.concatenate([a, np.zeros((grown - len(a), *a.shape[1:]))])
+                for a in (self.duals, self._checks, self._last_used)
+            )
+        basic, loose = self._lp.basis()
+        height = len(self._W)
+        # [W_basic, -I_loose] (w_basic, slack) = rhs - W_nonbasic w_nonbasic
+        matrix = np.zeros((height, height))
+        matrix[:, : len(basic)], matrix[loose, np.arange(len(basic), height)] = self._W[:, basic], -1
+        solved = np.zeros((height, height + 1))
+        solved[:, :-1] = np.linalg.inv(matrix)
+        low, high = np.zeros(height), np.full(height, np.inf)
+        low[: len(basic)], high[: len(basic)] = self._lower[basic], self._upper[basic]
+        if resting is not None:
+            resting[basic] = 0
+            solved[:, -1] = -solved[:, :-1] @ (self._W @ resting)
+        above, below = low > -np.inf, high < np.inf
+        rows = np.concatenate([solved[above], -solved[below]])
+        rows[:, -1] += np.concatenate([-low[above], high[below]])
+        check = self._checks[self._size]
+        check[: len(rows)], check[len(rows) :] = rows, 0
+        self.duals[self._size], self._last_used[self._size] = dual, self._clock
+        self._size += 1
+        return check
+
+    def _make_room(self) -> None:
+        """Once the pool is full, keep the half that was used last."""
+        self._clock += 1
+        if self._size == self._capacity > 0:
+            kept = np.argsort(-self._last_used, kind="stable")[: self._capacity // 2]
+            for array in (self.duals, self._checks, self._last_used):
+                array[: len(kept)] = array[kept]
+            self._size = len(kept)
+
+
+def _typical(values: np.ndarray) -> float:
+    """The median size of the nonzero values, which one big-M among them cannot distort."""
+    sizes = np.sort(abs(values[values != 0]))
+    return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
+
+
+def _equilibrate(row: np.ndarray, column: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Units of the rows and columns that bring the entries near 1, by least squares on their logs."""
+    logs, in_row, in_column = np.log(abs(values)), np.bincount(row), np.bincount(column)
+    rows, columns = np.zeros(len(in_row)), np.zeros(len(in_column))
+    for _ in range(30 if logs.any() else 0):
+        rows = np.bincount(row, logs + columns[column]) / in_row
+        columns = np.bincount(column, rows[row] - logs) / in_column
+    return np.exp(rows), np.exp(columns)

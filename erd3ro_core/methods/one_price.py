@@ -1,0 +1,80 @@
+"""The lifted method with one price: exact, and without branching.
+
+At a fixed price the problem is convex, and cutting planes solve it. Their multipliers blend the cuts
+into one in which the other decisions cancel, and which is therefore a lower bound at *every* price:
+a quadratic on each piece of the forecast. The lowest point of all such bounds so far is both the
+global bound and the next price to try.
+"""
+
+import numpy as np
+
+from erd3ro_core.learning.pieces import Pieces
+from erd3ro_core.methods.coupling import Coupling
+from erd3ro_core.methods.envelope import FAR, lowest
+from erd3ro_core.methods.planes import CuttingPlanes
+from erd3ro_core.methods.price_path import PricePath
+from erd3ro_core.methods.search import Search, Unbounded
+
+HORIZON = 1e4  # times the last breakpoint or the typical price: a cost still falling there is unbounded
+STRIDE = 10.0  # a price goes at most this many times as far out as any before it
+SHARE = 0.1  # of the open gap, to which each price is solved
+
+
+def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
+    instance, money = search.instance, search.instance.money
+    path = PricePath(instance, price, pieces)
+    envelope, planes = path.envelope(), CuttingPlanes(search, path.free)
+    coupling = (
+        Coupling(search, path) if (search.lower < search.upper)[path.free[path.coupled]].any() else None
+    )
+    point = search.start.copy()
+    t = point[price] / path.unit
+    piece = int(np.maximum(path.left - t, t - path.right).argmin())
+    furthest, repeats, final = max(abs(t), 1.0), 0, False
+
+    def accuracy(cost: float) -> float:
+        return search.accuracy(cost, 0 if final else SHARE / (1 + repeats) ** 4)
+
+    while repeats < 5:
+        # At a jump predict() may take either side, so stay a hair inside the piece.
+        left, right = pieces.left[piece], pieces.right[piece]
+        hair = min(min(1e-10, search.tol / 100) * max(abs(t), 1e-3) * path.unit, (right - left) / 2)
+        point[price] = min(max(t * path.unit, left + hair), right - hair)
+        t, before = point[price] / path.unit, search.cost
+        planes.hold(point, path.moments(piece, t))
+        proof = planes.minimize(accuracy, np.inf if coupling else search.cost)
+        cut = sum(weight * search.cuts[k] for k, weight in enumerate(proof.multipliers.tolist()) if weight)
+        if proof.bound == -np.inf:
+            return
+        if proof.bound < np.inf:
+            cut[1 + instance.multiplier] += search.radius / money
+        if coupling:
+            coupling.tighten(envelope, t, cut, proof)
+        else:
+            polynomials = path.polynomials(cut[None], envelope)[0]
+            bound = polynomials[0] + (polynomials[1:].T @ proof.scaled_point).T
+            envelope.raise_to(bound) if proof.bound < np.inf else envelope.exclude(bound - [1e-11, 0, 0])
+
+        values, places = lowest(envelope.quadratics, envelope.left, envelope.right)
+        search.record(_as_cost(values.min(initial=np.inf), money))
+        if search.closed:
+            return
+        segment = int(values.argmin())
+        target, following = places[segment], int(envelope.piece[segment])
+        if final and abs(target) == FAR and target * t > 0 and search.cost < before:
+            raise Unbounded(price)
+        furthest = max(furthest, abs(t))
+        target = min(
+            max(min(max(target, -STRIDE * furthest), STRIDE * furthest), envelope.left[segment]),
+            envelope.right[segment],
+        )
+        inner_end = min(abs(path.left[following]), abs(path.right[following])) % FAR
+        final = abs(places[segment]) == FAR and abs(target) >= HORIZON * max(inner_end, 1)
+        same = following == piece and abs(target - t) <= 2 * hair / path.unit
+        repeats = repeats + 1 if same or abs(target) > 1e12 else 0
+        t, piece = target, following
+        envelope.keep(values <= search.cost / money)
+
+
+def _as_cost(value: float, money: float) -> float:
+    return value * money if value > -(FAR**0.5) else -np.inf

@@ -1,0 +1,87 @@
+"""Gurobi, through gurobipy, with networks embedded by gurobi-machinelearning."""
+
+import logging
+import time
+from typing import Any
+
+import numpy as np
+from sklearn.neural_network import MLPRegressor
+
+from erd3ro_core.solvers.program import Outcome, ScaledProgram, feasibility_tolerance, log, run_interruptibly
+
+try:
+    import gurobi_ml
+    import gurobipy as gp
+except ImportError as error:
+    raise ImportError(
+        f"solver='gurobi' needs the gurobi extra ({error}). Run `pip install '.[gurobi]'` in the "
+        "project's folder, or use solver='scip', which needs no licence."
+    ) from error
+
+EMBEDS_NETWORKS = True
+_STATUSES: dict[int, Any] = {
+    gp.GRB.OPTIMAL: "optimal",
+    gp.GRB.TIME_LIMIT: "time_limit",
+    gp.GRB.INFEASIBLE: "infeasible",
+    gp.GRB.UNBOUNDED: "unbounded",
+    gp.GRB.INF_OR_UNBD: "unsettled",
+}
+
+
+def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
+    try:
+        with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
+            return _solve(model, program, gap, deadline)
+    except gp.GurobiError as error:
+        causes = {
+            gp.GRB.Error.SIZE_LIMIT_EXCEEDED: "This model is too large for your Gurobi licence",
+            gp.GRB.Error.NO_LICENSE: "Your Gurobi licence is missing, invalid or expired",
+        }
+        raise RuntimeError(
+            f"{causes.get(error.errno, 'Gurobi failed')} ({error}). "
+            "Install a current, full licence, or use solver='scip', which needs none."
+        ) from error
+
+
+def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float) -> Outcome:
+    x = {
+        k: model.addVar(
+            program.lower[k], program.upper[k], program.cost[k], "I" if program.integer[k] else "C"
+        )
+        for k in program.variables()
+    }
+    model.ObjCon = program.cost[0]
+    terms: dict[int, Any] = x | {k: x[i] * x[j] for k, (i, j) in program.products.items()}
+    for entries, lower, upper in program.each_row():
+        if time.perf_counter() > deadline:
+            return Outcome("time_limit")
+        row = gp.quicksum(value * terms[k] for k, value in entries)
+        model.addConstr(row == lower if lower == upper else row >= lower)
+    for layers, inputs, outputs in program.networks:
+        gurobi_ml.add_predictor_constr(
+            model, _as_sklearn(layers), [x[k] for k in inputs], [x[k] for k in outputs]
+        )
+    model.Params.NonConvex, model.Params.MIPGap, model.Params.MIPGapAbs = 2, gap, 0
+    model.Params.FeasibilityTol = model.Params.IntFeasTol = feasibility_tolerance(gap)
+    model.Params.TimeLimit = max(deadline - time.perf_counter(), 0)
+    if log.isEnabledFor(logging.DEBUG):
+        model.Params.OutputFlag = 1
+    run_interruptibly(model.optimize, model.terminate)
+    if (status := _STATUSES.get(model.Status)) is None:
+        raise RuntimeError(f"Gurobi stopped with status {model.Status}. Try a larger tol, or solver='scip'.")
+    if status not in ("optimal", "time_limit"):
+        return Outcome(status)
+    values = None
+    if model.SolCount:
+        values = np.ones(len(program.cost))
+        values[list(x)] = model.getAttr("X", list(x.values()))
+    bound = model.ObjBound if model.IsMIP else model.ObjVal if status == "optimal" else -np.inf
+    return Outcome(status, values, bound if bound > -gp.GRB.INFINITY else -np.inf)
+
+
+def _as_sklearn(layers: list[tuple[np.ndarray, np.ndarray]]) -> MLPRegressor:
+    network = MLPRegressor()
+    network.coefs_, network.intercepts_ = [weights.T for weights, _ in layers], [bias for _, bias in layers]
+    network.n_layers_, network.out_activation_ = len(layers) + 1, "identity"
+    network.n_features_in_, network.n_outputs_ = layers[0][0].shape[1], len(layers[-1][1])
+    return network

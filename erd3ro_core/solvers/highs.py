@@ -1,0 +1,147 @@
+"""HiGHS: small LPs that are re-solved warm, and whole linear programs.
+
+No thread count is ever set, because HiGHS fails when models in one process ask for different ones.
+"""
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+
+from erd3ro_core.solvers.program import Outcome, ScaledProgram, run_interruptibly
+
+_MODEL = highspy.HighsModelStatus
+_STATUSES: dict[Any, Any] = {
+    _MODEL.kOptimal: "optimal",
+    _MODEL.kInfeasible: "infeasible",
+    _MODEL.kUnbounded: "unbounded",
+    _MODEL.kUnboundedOrInfeasible: "unsettled",
+    _MODEL.kTimeLimit: "time_limit",
+}
+_ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+
+
+class WarmLp:
+    """min cost·x with rows x ≥ sides and lower ≤ x ≤ upper; each solve starts from the last basis."""
+
+    def __init__(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, tolerance: float) -> None:
+        self._highs = _quiet(
+            presolve="off",
+            primal_feasibility_tolerance=tolerance,
+            dual_feasibility_tolerance=1e-9,
+            small_matrix_value=1e-12,
+        )
+        self._columns, self._height = np.arange(len(cost), dtype=np.int32), 0
+        self._highs.addVars(len(cost), lower, upper)
+        self.set_cost(cost)
+
+    def add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
+        row, column = rows.nonzero()
+        self.add_entries(row, column, rows[row, column], sides)
+
+    def add_entries(self, row: np.ndarray, column: np.ndarray, values: np.ndarray, sides: np.ndarray) -> None:
+        """Add rows given as coordinates, sorted by row."""
+        count = len(sides)
+        starts = row.searchsorted(np.arange(count))
+        added = self._highs.addRows(count, sides, np.full(count, np.inf), len(values), starts, column, values)
+        if added == highspy.HighsStatus.kError:
+            raise _trouble("a coefficient is too large")
+        self._height += count
+
+    def replace_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
+        """Swap the rows for as many others, keeping the basis."""
+        basis = self._highs.getBasis()
+        self._highs.deleteRows(self._height, np.arange(self._height, dtype=np.int32))
+        self._height = 0
+        self.add_rows(rows, sides)
+        if basis.valid:
+            self._highs.setBasis(basis)
+
+    def set_sides(self, sides: np.ndarray) -> None:
+        rows = np.arange(self._height, dtype=np.int32)
+        self._highs.changeRowsBounds(self._height, rows, sides, np.full(self._height, np.inf))
+
+    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+
+    def set_cost(self, cost: np.ndarray) -> None:
+        self._highs.changeColsCost(len(cost), self._columns, cost)
+
+    def solve(self) -> str:
+        """ "optimal", "infeasible" or "unbounded"."""
+        for tolerance in (None, 1e-9, 1e-7):
+            if tolerance:  # numerical trouble: start cold, and ask for less
+                self._highs.clearSolver()
+                self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+            self._highs.run()
+            if (status := _STATUSES.get(self._highs.getModelStatus())) in (
+                "optimal",
+                "infeasible",
+                "unbounded",
+            ):
+                return status
+        raise _trouble(self._highs.modelStatusToString(self._highs.getModelStatus()))
+
+    def solution(self) -> tuple[np.ndarray, np.ndarray]:
+        """The optimal x and the rows' multipliers."""
+        solution = self._highs.getSolution()
+        return np.array(solution.col_value), np.array(solution.row_dual)
+
+    def basis(self) -> tuple[np.ndarray, np.ndarray]:
+        """The basic columns, and the rows with slack."""
+        basic = self._highs.getBasicVariables()[1]
+        return basic[basic >= 0], -1 - basic[basic < 0]
+
+    def farkas(self) -> np.ndarray:
+        """Nonnegative multipliers of the rows, with sum 1, that prove infeasibility."""
+        _, found, ray = self._highs.getDualRay()
+        ray = np.maximum(ray, 0)
+        if not (found and ray.any()):
+            raise _trouble("no proof of infeasibility")
+        return ray / ray.sum()
+
+
+def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
+    """Solve a program without products."""
+    rows, whole = program.rows, program.integer.any()
+    tolerance = min(max(gap, 1e-9), 1e-7) / 10
+    highs = _quiet(
+        time_limit=max(deadline - time.perf_counter(), 0.0),
+        mip_rel_gap=gap,
+        mip_abs_gap=0.0,
+        mip_feasibility_tolerance=tolerance,
+        primal_feasibility_tolerance=tolerance,
+        dual_feasibility_tolerance=tolerance,
+    )
+    # HiGHS's dual tolerance is absolute, and each scenario's costs shrink with its probability.
+    typical = np.median(abs(program.cost[program.cost != 0])) if program.cost.any() else 1.0
+    highs.passModel(
+        *(rows.shape[1], rows.shape[0], rows.nnz, _ROWWISE, _MINIMIZE, 0.0),
+        *(program.cost / typical, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(rows.indptr, rows.indices, rows.data, program.integer.astype(np.int32)),
+    )
+    highs.HandleUserInterrupt = True
+    run_interruptibly(highs.run, highs.cancelSolve)
+    if (status := _STATUSES.get(highs.getModelStatus())) is None:
+        raise _trouble(highs.modelStatusToString(highs.getModelStatus()))
+    info = highs.getInfo()
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    bound = (
+        info.mip_dual_bound if whole else info.objective_function_value if status == "optimal" else -np.inf
+    )
+    return Outcome(status, np.array(highs.getSolution().col_value) if feasible else None, bound * typical)
+
+
+def _quiet(**options: Any) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _trouble(cause: str) -> RuntimeError:
+    return RuntimeError(
+        f"HiGHS failed numerically ({cause}). The usual cause is a bound or a coefficient many orders of "
+        "magnitude beyond the rest: bring it closer, or use an infinite bound in its place."
+    )

@@ -1,0 +1,260 @@
+"""A mixed-integer program with quadratic rows, written once and handed to any solver.
+
+Formulations are written in the user's units with vectors of expressions. Each variable declares
+its typical size, and the solver sees variables, rows and objective scaled to about 1.
+"""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+log = logging.getLogger("erd3ro_core.solvers")
+
+
+class Expression:
+    """A vector of linear combinations of a program's columns. Column 0 is the constant 1."""
+
+    __array_ufunc__ = None  # so that `array @ expression` and the like come here
+
+    def __init__(self, terms: Any) -> None:
+        self.terms = sp.csr_array(terms)
+
+    @staticmethod
+    def of(value: Any, size: int = 1) -> Expression:
+        """`value` as an expression; a single entry is repeated `size` times."""
+        if not isinstance(value, Expression):
+            value = Expression(np.array(value, dtype=float).reshape(-1, 1))
+        return value[np.zeros(size, int)] if len(value) == 1 and size != 1 else value
+
+    @staticmethod
+    def select(columns: Any) -> Expression:
+        count, columns = len(columns), np.array(columns, dtype=int)
+        return Expression(
+            sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, columns.max(initial=0) + 1))
+        )
+
+    @staticmethod
+    def stack(parts: Sequence[Any]) -> Expression:
+        parts = [Expression.of(part) for part in parts]
+        width = max(part.terms.shape[1] for part in parts)
+        return Expression(sp.vstack([part.widened(width) for part in parts], format="csr"))
+
+    @property
+    def columns(self) -> np.ndarray:
+        """Where each entry is a single column: that column."""
+        return self.terms.indices
+
+    def scattered(self, positions: np.ndarray, size: int) -> Expression:
+        """A longer vector, with these entries at `positions` and 0 elsewhere."""
+        return sp.csr_array((np.ones(len(self)), (positions, np.arange(len(self)))), (size, len(self))) @ self
+
+    def widened(self, width: int) -> sp.csr_array:
+        return sp.csr_array((self.terms.data, self.terms.indices, self.terms.indptr), (len(self), width))
+
+    def at(self, values: np.ndarray) -> np.ndarray:
+        return self.widened(len(values)) @ values
+
+    def dot(self, weights: Any) -> Expression:
+        return np.broadcast_to(weights, (1, len(self))) @ self
+
+    def __len__(self) -> int:
+        return self.terms.shape[0]
+
+    def __getitem__(self, index: Any) -> Expression:
+        return Expression(self.terms[np.atleast_1d(np.arange(len(self))[index])])
+
+    def __add__(self, other: Any) -> Expression:
+        other = Expression.of(other, len(self))
+        mine = Expression.of(self, len(other))
+        width = max(mine.terms.shape[1], other.terms.shape[1])
+        return Expression(mine.widened(width) + other.widened(width))
+
+    def __mul__(self, factors: Any) -> Expression:
+        terms = Expression.of(self, np.size(factors)).terms.copy()
+        terms.data *= np.repeat(np.broadcast_to(factors, terms.shape[0]), np.diff(terms.indptr))
+        return Expression(terms)
+
+    def __sub__(self, other: Any) -> Expression:
+        return self + other * -1.0
+
+    def __rsub__(self, other: Any) -> Expression:
+        return self * -1.0 + other
+
+    def __rmatmul__(self, matrix: Any) -> Expression:
+        return Expression(sp.csr_array(matrix, dtype=float) @ self.terms)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+@dataclass(frozen=True)
+class ScaledProgram:
+    """What a solver sees: minimise cost·x with row_lower ≤ rows x ≤ row_upper.
+
+    x[0] is 1, and x[k] stands for x[i]·x[j] where `products[k]` is (i, j); the rest are variables.
+    """
+
+    cost: np.ndarray
+    rows: sp.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    products: dict[int, tuple[int, int]]
+    networks: list[tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray, np.ndarray]]
+
+    def variables(self) -> list[int]:
+        return [k for k in range(1, len(self.cost)) if k not in self.products]
+
+    def each_row(self) -> Iterator[tuple[Iterable[tuple[int, float]], float, float]]:
+        """Each row's (column, coefficient) pairs, and its two sides."""
+        starts, columns, values = (
+            self.rows.indptr.tolist(),
+            self.rows.indices.tolist(),
+            self.rows.data.tolist(),
+        )
+        for a, b, lower, upper in zip(starts, starts[1:], self.row_lower, self.row_upper, strict=False):
+            yield zip(columns[a:b], values[a:b], strict=True), lower, upper
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's answer. "unsettled" is its "infeasible or unbounded"; `values` has one entry a column."""
+
+    status: Literal["optimal", "time_limit", "unbounded", "infeasible", "unsettled"]
+    values: np.ndarray | None = None
+    bound: float = -np.inf
+
+
+class Program:
+    """Variables, their products, and rows. With `name_products` each product is a variable too."""
+
+    def __init__(self, solver: ModuleType, name_products: bool = False) -> None:
+        self.solver, self._name_products = solver, name_products
+        self._columns: list[tuple[float, float, float, bool]] = [(1.0, 1.0, 1.0, False)]
+        self._products: dict[int, tuple[int, int]] = {}
+        self._column_of: dict[tuple[int, int], int] = {}
+        self._rows: list[tuple[Expression, np.ndarray]] = []
+        self._networks: list[tuple[list[tuple[np.ndarray, np.ndarray]], Expression, Expression]] = []
+
+    def variables(
+        self, count: int, lower: Any = -np.inf, upper: Any = np.inf, unit: Any = 1.0, integer: Any = False
+    ) -> Expression:
+        first = len(self._columns)
+        unit = np.where(np.logical_or(integer, np.equal(unit, 0)), 1.0, unit)
+        fields = (np.broadcast_to(field, count).tolist() for field in (lower, upper, unit, integer))
+        self._columns += zip(*fields, strict=True)
+        return Expression.select(range(first, first + count))
+
+    def bound(self, variables: Expression, lower: np.ndarray, upper: np.ndarray) -> None:
+        for k, low, high in zip(variables.columns, lower, upper, strict=True):
+            self._columns[k] = (low, high, *self._columns[k][2:])
+
+    def binaries(self, count: int) -> Expression:
+        return self.variables(count, 0, 1, integer=True)
+
+    def times(self, expression: Expression, variable: Expression) -> Expression:
+        """The product of linear expressions with one variable."""
+        terms, factor = expression.terms.copy(), int(variable.columns[0])
+        terms.eliminate_zeros()
+        used, position = np.unique(terms.indices, return_inverse=True)
+        columns = np.array([self._product(*sorted((factor, k))) for k in used.tolist()], dtype=int)
+        shape = len(expression), len(self._columns)
+        return Expression(sp.csr_array((terms.data, columns[position], terms.indptr), shape))
+
+    def _product(self, i: int, j: int) -> int:
+        if i == 0:
+            return j
+        if (i, j) not in self._column_of:
+            column = (-np.inf, np.inf, self._columns[i][2] * self._columns[j][2], False)
+            self._products[len(self._columns)] = i, j
+            self._columns.append(column)
+            if self._name_products:
+                self._columns.append(column)
+                pair = Expression.select([len(self._columns) - 2, len(self._columns) - 1])
+                self.equal(pair[0], pair[1])
+            self._column_of[i, j] = len(self._columns) - 1
+        return self._column_of[i, j]
+
+    def at_least(self, left: Any, right: Any) -> None:
+        difference = Expression.of(left) - right
+        self._rows.append((difference, np.full(len(difference), np.inf)))
+
+    def equal(self, left: Any, right: Any) -> None:
+        difference = Expression.of(left) - right
+        self._rows.append((difference, np.zeros(len(difference))))
+
+    def network(
+        self, layers: list[tuple[np.ndarray, np.ndarray]], inputs: Expression, outputs: Expression
+    ) -> None:
+        """Leave a ReLU network between variables of unit 1 to a solver that has EMBEDS_NETWORKS."""
+        self._networks.append((layers, inputs, outputs))
+
+    def minimize(self, objective: Expression, unit: float, gap: float, deadline: float) -> Outcome:
+        """Solve to the relative `gap`, or until `time.perf_counter()` passes `deadline`."""
+        scaled, units = self._scaled(objective * (1 / unit))
+        outcome = self.solver.solve(scaled, gap=gap, deadline=deadline)
+        if outcome.status in ("unsettled", "unbounded"):  # unbounded only if there is a feasible point
+            status = self.solver.solve(
+                replace(scaled, cost=0 * scaled.cost), gap=gap, deadline=deadline
+            ).status
+            return Outcome({"optimal": "unbounded", "unsettled": "infeasible"}.get(status, status))  # type: ignore[arg-type]
+        values = None if outcome.values is None else outcome.values * units
+        return Outcome(outcome.status, values, outcome.bound * unit)
+
+    def _scaled(self, objective: Expression) -> tuple[ScaledProgram, np.ndarray]:
+        lower, upper, units, integer = np.array(self._columns).T
+        rows = Expression.stack([row for row, _ in self._rows] or [[]]).widened(len(units))
+        constant = rows @ np.eye(1, len(units))[0]
+        rows = sp.csr_array(rows @ sp.diags_array(np.append(0, units[1:])))
+        rows.eliminate_zeros()
+        size = abs(rows).max(axis=1).toarray()
+        size[size == 0] = 1
+        rows.data /= np.repeat(size, np.diff(rows.indptr))
+        slack = np.concatenate([[], *(slack for _, slack in self._rows)])
+        networks = [(layers, a.columns, b.columns) for layers, a, b in self._networks]
+        cost = objective.widened(len(units)).toarray()[0] * units
+        sides = -constant / size, slack - constant / size
+        return ScaledProgram(
+            cost, rows, *sides, lower / units, upper / units, integer > 0, self._products, networks
+        ), units
+
+
+def feasibility_tolerance(gap: float) -> float:
+    """The solvers' usual 1e-6, or less where that would spoil the gap."""
+    return min(max(gap / 20, 1e-9), 1e-6)
+
+
+def run_interruptibly(run: Callable[[], Any], stop: Callable[[], Any]) -> None:
+    """Run a solver in a thread, so that Ctrl-C reaches Python at once, in a notebook too."""
+    failures: list[Exception] = []
+    finished = threading.Event()
+
+    def guarded() -> None:
+        try:
+            run()
+        except Exception as error:
+            failures.append(error)
+        finally:
+            finished.set()
+
+    try:
+        threading.Thread(target=guarded, daemon=True).start()
+        while not finished.wait(0.2):
+            pass
+    except KeyboardInterrupt:
+        for _ in range(20):  # a solver that is only starting forgets the first request
+            stop()
+            if finished.wait(0.1):
+                break
+        raise
+    if failures:
+        raise failures[0]
