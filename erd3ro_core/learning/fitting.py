@@ -53,7 +53,12 @@ def fit_clone(regressor: Any, features: Table, outcomes: np.ndarray, weights: np
 
 
 def predict(regressor: Any, features: Table) -> np.ndarray:
-    return np.asarray(regressor.predict(features), dtype=float).reshape(len(features), -1)
+    if type(regressor) is LinearRegression and "predict" not in vars(regressor):
+        # Its predict() to the letter, less a validation of checked input that would be a tenth of a solve.
+        values = np.asarray(features, dtype=float) @ regressor.coef_.T + regressor.intercept_
+    else:
+        values = np.asarray(regressor.predict(features), dtype=float)
+    return values.reshape(len(features), -1)
 
 
 def _weight_parameter(regressor: Any) -> str:

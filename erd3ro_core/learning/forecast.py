@@ -34,7 +34,7 @@ class Forecast:
     regressor: Any  # None: the mean is 0
     scale: Any  # None: the scale is 1
     scale_varies: bool
-    scale_floor: Any
+    scale_floor: np.ndarray  # (d,)
 
     @property
     def n_decisions(self) -> int:
@@ -57,14 +57,15 @@ class Forecast:
         moments[~np.isfinite(moments).all(axis=1)] = np.nan
         return moments
 
-    def mean_and_scale(self, z: np.ndarray) -> np.ndarray:
-        moments = self.moments(z[None]).reshape(2, -1)
-        if np.isnan(moments[0, 0]):
-            raise self._no_prediction(z, z)
-        return moments
-
     def scenarios(self, z: np.ndarray) -> np.ndarray:
-        mean, scale = self.mean_and_scale(z)
+        moments = self.moments(z[None])[0]
+        if np.isnan(moments[0]):
+            raise self._no_prediction(z, z)
+        return self.around(moments)
+
+    def around(self, moments: np.ndarray) -> np.ndarray:
+        """The scenarios for one row of `moments`."""
+        mean, scale = moments.reshape(2, -1)
         return (mean + scale * self.residuals).clip(self.lower, self.upper)
 
     def response(self, low: Any, high: Any) -> Response:

@@ -108,7 +108,7 @@ class ResidualModel(BaseEstimator):
         usable, known = data, np.isfinite(residuals).all(axis=1)
         if not known.all():
             usable, residuals = data.take(known), residuals[known]
-        scale, floor = None, None
+        scale, floor = None, np.zeros(data.y.width)
         if self.scale is not None:
             scale, floor, residuals = self._standardize(usable, residuals)
         self._data, self._lower, self._upper = data, lower, upper
@@ -189,7 +189,8 @@ def _read_support(support: Any, outcomes: Columns) -> tuple[np.ndarray, np.ndarr
             bound = [by_name.pop(name, default) for name in outcomes.names]
             if by_name:
                 raise ValueError(f"{list(by_name)} are not among the columns {outcomes.names}")
-        return np.full(outcomes.width, default if bound is None else bound, dtype=float)
+        entries = [default if entry is None else entry for entry in np.atleast_1d(bound)]
+        return np.full(outcomes.width, entries, dtype=float)
 
     try:
         low, high = (None, None) if support is None else support

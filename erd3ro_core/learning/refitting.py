@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .fitting import predict
+from .forecast import NoPrediction
 from .leave_one_out import NEARLY_ONE, Update, closed_form
 from .model import ResidualModel
 from .tables import take_rows
@@ -29,11 +31,20 @@ class Refitter:
         """The covariates of row k, as an `x`."""
         return np.asarray(take_rows(self.covariates, [k]))[0] if self.data.x.width else None
 
-    def replaying(self, model: ResidualModel, k: int) -> ResidualModel:
-        """`model` with one residual, that of row k: what that day would have brought under any decision."""
-        mean, scale = model.forecast(self.query(k)).mean_and_scale(self.decisions[k])
+    def replaying(self, model: ResidualModel, rows: np.ndarray) -> ResidualModel:
+        """`model` with the residuals of `rows`: what those days would have brought under any decision."""
+        held = self.data.take(rows)
+        residuals = held.outcomes
+        if model.regressor_ is not None:
+            residuals = residuals - predict(model.regressor_, held.features)
+        if model.scale_ is not None:
+            sizes = predict(model.scale_, held.features if model.scale_on == "all" else held.covariates)
+            residuals = residuals / np.maximum(sizes, model._scale_floor)
+        known = np.isfinite(residuals).all(axis=1)
+        if not known.any():
+            raise NoPrediction("The regressor has no prediction for any of the held-out rows.")
         replay = copy(model)
-        replay.residuals_, replay.probabilities_ = (self.data.outcomes[[k]] - mean) / scale, np.ones(1)
+        replay.residuals_, replay.probabilities_ = residuals[known], held.take(known).probabilities
         return replay
 
     @cached_property

@@ -188,7 +188,10 @@ def assert_exact(forecast, low, high, also=()):
 
 @pytest.mark.parametrize("name", EMBEDDED | ONE_PRICE)
 def test_pieces_are_the_predictions(name):
-    forecast = ResidualModel((EMBEDDED | ONE_PRICE)[name]).fit(*history()).forecast(QUERY)
+    model = ResidualModel((EMBEDDED | ONE_PRICE)[name]).fit(*history())
+    forecast, prices = model.forecast(QUERY), np.linspace(20, 70, 9)[:, None]
+    own = model.regressor_.predict(np.c_[np.tile(QUERY, (9, 1)), prices])
+    np.testing.assert_allclose(forecast.moments(prices)[:, :2], own, rtol=1e-14)
     for low, high in [(20, 70), (-np.inf, np.inf), (42.0, 42.0)]:
         assert_exact(forecast, low, high)
 

@@ -28,7 +28,7 @@ class Window(Response):
         return not len(self.reach)
 
     def pieces(self, low: float, high: float) -> Pieces:
-        middles, half = self._intervals()
+        middles, half = self.intervals()
         events = np.concatenate([middles - half, middles + half])
         order = events.argsort(kind="stable")[: 2 * np.count_nonzero(half >= 0)]
         events, rows, signs = events[order], order % len(half), np.where(order < len(half), 1.0, -1.0)
@@ -41,7 +41,7 @@ class Window(Response):
         means = sums.take(kept, axis=0) / changes.cumsum()[kept, None]
         return Pieces.steps(np.maximum(left[kept], low), np.minimum(right[kept], high), means)
 
-    def _intervals(self) -> tuple[np.ndarray, np.ndarray]:
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each window's middle and half width on the one decision; NaN, which sorts last, if it misses."""
         direction = self.transform[:, 0]
         length = direction @ direction
