@@ -61,27 +61,24 @@ def _guess_code_page(data: bytes, expected: Sequence[str]) -> str:
     readings = {}
     for page in CODE_PAGES:
         with suppress(UnicodeDecodeError):
-            readings[page] = key(sample.decode(page))
+            readings[page] = sample.decode(page)
     words = [key(word) for word in expected if not word.isascii()]
-    hits = {page: sum(word in text for word in words) for page, text in readings.items()}
+    keys = {page: key(text) for page, text in readings.items()}
+    hits = {page: sum(word in text for word in words) for page, text in keys.items()}
     pages = [page for page in readings if hits[page] == max(hits.values())] or ["utf-8"]
-    if pages[0] == "cp1252" and _looks_western(readings["cp1252"]):
-        return "cp1252"
-    if _looks_alphabetic(sample):
-        pages = [page for page in pages if page in ALPHABETS] or pages
-    best = from_bytes(sample, cp_isolation=pages).best()
+    pages = [page for page in pages if _is_plausible(page, readings.get(page, ""))] or pages
+    if pages[0] == "cp1252" or len(pages) == 1:  # the detector misjudges a few Western words
+        return pages[0]
+    best = from_bytes(b" ".join([sample] * (1 + 200 // len(sample))), cp_isolation=pages).best()
     return best.encoding if best else pages[0]
 
 
-def _looks_western(text: str) -> bool:
-    """Detectors misjudge a few Western words. Other scripts, read as Western, are runs of odd marks."""
-    return not re.search(
-        r"[^\x00-\x7f]{3}|[a-z][^\sa-z\x00-\x7fà-öø-ýœ€°]|[a-z][\d¿]+[a-z]|[ðþ]|[£¥][a-z]", text
-    )
-
-
-def _looks_alphabetic(sample: bytes) -> bool:
-    """Small letters after a capital, as Cyrillic and Greek pages place them; two-byte pages mix these."""
-    return all(
-        re.fullmatch(rb"[\xc0-\xdf]?[\xdc-\xff]*", word) for word in re.findall(rb"[\xc0-\xff]+", sample)
-    )
+def _is_plausible(page: str, text: str) -> bool:
+    """Whether people write like this. The detector needs help with samples of a few words."""
+    if page in ALPHABETS:
+        words = re.findall(r"[^\W\d_]+", text)
+        odd = r"\w[^\w\x00-\x7f\s’°€£–]|[^\w\x00-\x7f]{2}|[£¥][a-z]|[a-z][²³¹¼-¾]\w"
+        odd += r"|[a-z][^\x00-\u024f\W]|[^\x00-\u024f\W][a-z]|[\u00c0-\u024f]{4}"
+        cased = all(word[1:] in (word[1:].lower(), word[1:].upper()) or word.isascii() for word in words)
+        return cased and not re.search(odd, text, re.IGNORECASE)
+    return not re.search(r"[\uff61-\uff9f]" + (r"|[\u4e00-\u9fff]" if page == "cp949" else ""), text)

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff\ufffe\uffff]")
 LOOKALIKES = str.maketrans("\u2018\u2019\u2013\u2014\u2212_", "''--- ")
@@ -13,6 +14,8 @@ def tidy(cell: object) -> str:
     """The cell as one line of printable text."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
+    elif isinstance(cell, datetime):
+        cell = str(cell).removesuffix(" 00:00:00")
     return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", str(cell))).split())
 
 

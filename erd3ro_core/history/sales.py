@@ -154,7 +154,7 @@ def _drop_missing(table: Table, kinds: Mapping[int, Kind]) -> tuple[int, list[st
     incomplete = table.rows[missing.any(axis=1)]
     if len(incomplete) == len(table.rows):
         raise ValueError(
-            f"Every row of {table.name} has a missing value, most often in column '{missing.sum().idxmax()}'. "
+            f"Every row of {table.name} has a missing value, most often in '{missing.sum().idxmax()}'. "
             "Fill it in or leave it out."
         )
     if incomplete.empty:
