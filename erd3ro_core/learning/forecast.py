@@ -53,7 +53,7 @@ class Forecast:
         if self.scale_varies:
             moments[:, d:] = np.maximum(predict_at(self.scale, self.inputs, points), self.scale_floor)
         else:
-            moments[:, d:] = self._fixed_scale
+            moments[:, d:] = self.fixed_scale
         moments[~np.isfinite(moments).all(axis=1)] = np.nan
         return moments
 
@@ -75,7 +75,7 @@ class Forecast:
             return Affine(np.zeros(d), np.zeros((d, 0)))
         low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
         response = respond(self.regressor, self.inputs, low, high)
-        if response.is_empty or np.isnan(self._fixed_scale).any():
+        if response.is_empty or np.isnan(self.fixed_scale).any():
             raise self._no_prediction(low, high)
         return response
 
@@ -107,13 +107,13 @@ class Forecast:
             pieces = side_by_side([pieces, scale])
         else:
             intercept, slope = np.zeros((2, len(pieces), 2, len(self.lower)))
-            intercept[:, 0], intercept[:, 1], slope[:, 0] = pieces.intercept, self._fixed_scale, pieces.slope
+            intercept[:, 0], intercept[:, 1], slope[:, 0] = pieces.intercept, self.fixed_scale, pieces.slope
             shape = len(pieces), 2 * len(self.lower)
             pieces = replace(pieces, intercept=intercept.reshape(shape), slope=slope.reshape(shape))
         return settle(pieces, self.moments, low, high, rounding)
 
     @cached_property
-    def _fixed_scale(self) -> np.ndarray:
+    def fixed_scale(self) -> np.ndarray:
         if self.scale is None or self.scale_varies:
             return np.ones(len(self.lower))
         scale = predict_at(self.scale, self._covariates, np.zeros((1, self.n_decisions)))

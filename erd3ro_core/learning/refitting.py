@@ -19,13 +19,19 @@ class Refitter:
         self.covariates, self.decisions = self.data.covariates, self.data.decisions
 
     def on(self, rows: np.ndarray) -> ResidualModel:
-        return copy(self.model)._fit(self.data.take(rows))
+        part = self.data.take(rows)
+        try:
+            return copy(self.model)._fit(part)
+        except NoPrediction:
+            raise
+        except ValueError as error:
+            raise ValueError(f"The model cannot be fitted to a fold of {len(part)} rows. {error}") from error
 
     def without(self, k: int) -> ResidualModel:
-        rest = self.data.take(np.arange(len(self.data)) != k)
+        rest = np.arange(len(self.data)) != k
         if self._update and self._update.leverage[k] <= NEARLY_ONE:
-            return copy(self.model)._fit(rest, self._update.without(k))
-        return copy(self.model)._fit(rest)
+            return copy(self.model)._fit(self.data.take(rest), self._update.without(k))
+        return self.on(rest)
 
     def query(self, k: int) -> Any:
         """The covariates of row k, as an `x`."""
