@@ -11,7 +11,7 @@ from typing import Any
 
 from erd3ro_core.cli.notebooks import shipped
 from erd3ro_core.runs.cluster import connect
-from erd3ro_core.runs.manifest import new_manifest, read_manifest, write_manifest
+from erd3ro_core.runs.manifest import new_manifest, read_manifest, seeds_in, write_manifest
 from erd3ro_core.solvers import SOLVERS, backend
 
 OPTIONS = ("profile", "solver", "time_limit", "workers", "scheduler")
@@ -50,15 +50,14 @@ def run(arguments: argparse.Namespace) -> int:
     _check_before_starting(settings)
     out = Path(settings["out"])
     (out / "notebooks").mkdir(parents=True, exist_ok=True)
-    parameters = {name: value for name, value in settings.items() if name != "out"}
-    manifest = new_manifest(parameters=parameters, seeds={}, notebooks={})
+    manifest = new_manifest(parameters=settings, seeds={}, notebooks={})
     write_manifest(out / "manifest.json", manifest)
     for position, (path, declared) in enumerate(defaults.items(), 1):
         print(f"[{position}/{len(defaults)}] {path.stem}", flush=True)
         given, start = {name: settings[name] for name in declared if name in settings}, time.perf_counter()
         _execute(path, out / "notebooks" / path.name, given)
-        used = {name: value for name, value in (declared | given).items() if name != "out"}
-        manifest["seeds"][path.stem] = {name: value for name, value in used.items() if "seed" in name}
+        used = declared | given
+        manifest["seeds"][path.stem] = seeds_in(used)
         manifest["notebooks"][path.stem] = {"parameters": used, "seconds": round(time.perf_counter() - start)}
         write_manifest(out / "manifest.json", manifest)
     for path in sorted(out.glob("*.manifest.json")):

@@ -30,7 +30,10 @@ def connect(scheduler: str) -> Iterator[Any]:
             "address, such as tcp://127.0.0.1:8786"
         ) from error
     with client:
-        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise ConnectionError(f"the scheduler has no worker: run `dask worker {scheduler}`") from None
         ours = package_digest()
         digests = client.run(package_digest, on_error="return")
         # A worker that has just died is no reason to stop: the scheduler will drop it.

@@ -6,8 +6,9 @@ import hashlib
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -16,25 +17,40 @@ from typing import Any
 from joblib.hashing import NumpyHasher
 
 PACKAGE = Path(__file__).resolve().parent.parent
-PRESENTATION = {"cli", "history", "planning", "plots.py"}  # no study's result depends on these
+# Every key covers the solving core. These parts count only for the tasks that import them.
+OUTER = {"__main__.py", "cli", "history", "paper", "planning", "plots.py", "runs"}
+PLANNING = {"plan", "Plan"}  # the public names that lead outside the core without an import
 LIBRARIES = [
     Path(folder).resolve()
     for folder in (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 ]
 
 
-def package_digest() -> str:
+def package_digest(skip: Collection[str] = ()) -> str:
     """The package's source as it is on disk now, wherever it is installed."""
     files = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
     digest = hashlib.sha256()
     for file in files:
-        if file.parts[0] not in PRESENTATION:
-            digest.update(f"{file.as_posix()}\0{(PACKAGE / file).read_text('utf-8')}\0".encode())
+        if file.parts[0] not in skip:
+            digest.update(file.as_posix().encode() + _meaning((PACKAGE / file).read_bytes()))
     return digest.hexdigest()
 
 
+@cache
+def _meaning(source: bytes) -> bytes:
+    """A digest of Python source, less its comments, docstrings and layout."""
+    try:
+        tree = ast.parse(source)
+    except SyntaxError:  # a file in mid-edit must not stop a study that never loads it
+        return hashlib.sha256(source).digest()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+            del node.body[0]
+    return hashlib.sha256(ast.dump(tree).encode()).digest()
+
+
 def fingerprint(value: Any) -> tuple[str, str]:
-    """A digest of a value, the same in every process, and one of the users' modules that it reaches."""
+    """A digest of a value, the same in every process, and one of the modules that it reaches."""
     hasher = _Hasher()
     digest = hasher.hash(value)
     sources = b"\0".join(source for _, source in sorted(hasher.sources.items()))
@@ -53,6 +69,8 @@ class _Hasher(NumpyHasher):
         if isinstance(value, CodeType):
             for name in _operands(value, "IMPORT_NAME"):
                 self._read(name)
+            if PLANNING.intersection(value.co_names):
+                self._read(f"{PACKAGE.name}.planning")
             names = value.co_names, value.co_varnames, value.co_freevars
             return list, (), (value.co_code, value.co_consts, value.co_exceptiontable, names)
         if isinstance(value, frozenset):
@@ -70,13 +88,21 @@ class _Hasher(NumpyHasher):
         return NotImplemented
 
     def _read(self, name: str) -> None:
-        """Note the source of a user's module, and of those that it imports."""
+        """Note the source of a module outside the core, and of those that it imports."""
         if name in self.sources or (path := _own_source(name)) is None:
             return
-        self.sources[name] = path.read_bytes()
-        package = name if path.stem == "__init__" else name.rpartition(".")[0]
-        for node in ast.walk(ast.parse(self.sources[name])) if path.suffix == ".py" else ():
-            if isinstance(node, ast.Import):
+        source = path.read_bytes()
+        if path.suffix != ".py":
+            self.sources[name] = source
+            return
+        self.sources[name] = _meaning(source)
+        parent = name.rpartition(".")[0]
+        self._read(parent)  # importing a module runs its package too
+        package = name if path.stem == "__init__" else parent
+        for node in ast.walk(ast.parse(source)):
+            if getattr(node, "name" if isinstance(node, ast.alias) else "attr", None) in PLANNING:
+                self._read(f"{PACKAGE.name}.planning")
+            elif isinstance(node, ast.Import):
                 for alias in node.names:
                     self._read(alias.name)
             elif isinstance(node, ast.ImportFrom):
@@ -92,7 +118,7 @@ def _own_source(name: str) -> Path | None:
         return None  # before looking further, which would import it
     path = _file(name)
     if path and path.is_relative_to(PACKAGE):
-        return path if path.relative_to(PACKAGE).parts[0] in PRESENTATION else None
+        return path if path.relative_to(PACKAGE).parts[0] in OUTER else None
     return None if _is_library(path) else path
 
 

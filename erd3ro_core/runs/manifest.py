@@ -1,8 +1,13 @@
-"""What a run was made with: enough to repeat it and to judge its timings."""
+"""What a run was made with: enough to repeat it and to judge its timings.
+
+Manifests are published with results, so they name no folder and no host.
+"""
 
 import json
 import os
 import platform
+import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -16,6 +21,9 @@ from erd3ro_core.runs.store import FORMAT, write_atomically
 from erd3ro_core.solvers.versions import solver_versions
 
 NUMERICAL = "numpy scipy pandas scikit-learn torch highspy pyscipopt gurobipy gurobi-machinelearning"
+ADDRESS = re.compile(r"\w+://[^\s'\"]+")
+# A quoted path may hold spaces.
+FOLDERS = re.compile(r"""(?<=['"])(?:/|[A-Z]:\\)[^'"]*[/\\]|(?<![\w.)])(?:/|[A-Z]:\\)[^\s'"]*[/\\]""")
 
 
 def package_versions() -> dict[str, str]:
@@ -35,8 +43,12 @@ def new_manifest(**entries: Any) -> dict[str, Any]:
         "code": package_digest(),
         "packages": package_versions(),
         "solvers": solver_versions(),
-        "hardware": _hardware(),
+        "hardware": hardware(),
     }
+
+
+def seeds_in(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in parameters.items() if "seed" in name}
 
 
 def write_manifest(path: Path, manifest: dict[str, Any]) -> None:
@@ -53,24 +65,35 @@ def read_manifest(path: Path) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     """Strict JSON, which has no infinity, no array and no key but text."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _entry(key, item) for key, item in value.items() if key != "out"}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
     finite = isinstance(value, float) and abs(value) < float("inf")
-    return value if finite or isinstance(value, str | int | None) else str(value)
+    if finite or isinstance(value, int | None):
+        return value
+    text = str(value)
+    return os.path.basename(text) if os.path.isabs(text) else FOLDERS.sub("", ADDRESS.sub("ADDRESS", text))
 
 
-def _hardware() -> dict[str, Any]:
-    hardware: dict[str, Any] = {
+def _entry(key: Any, value: Any) -> Any:
+    if key == "scheduler" and value:
+        return "ADDRESS"
+    if key == "error" and (host := platform.node()):  # a licence error can name it
+        return re.sub(rf"\b{re.escape(host)}\b", "HOST", str(_plain(value)))
+    return _plain(value)
+
+
+def hardware() -> dict[str, Any]:
+    found: dict[str, Any] = {
         "system": f"{platform.system()} {platform.machine()}",
         "processor": platform.processor(),
         "cores": joblib.cpu_count(),
     }
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
-        hardware["processor"] = next(s for s in lines if s.startswith("model name")).split(": ", 1)[-1]
+        found["processor"] = next(s for s in lines if s.startswith("model name")).split(": ", 1)[-1]
     with suppress(AttributeError, ValueError):
-        hardware["memory_gib"] = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1)
-    return hardware
+        found["memory_gib"] = round(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30, 1)
+    return found

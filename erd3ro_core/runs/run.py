@@ -15,8 +15,8 @@ from tqdm import tqdm
 
 from erd3ro_core.runs.cluster import call_on_cluster
 from erd3ro_core.runs.isolation import Reply, call_isolated, stop_children
-from erd3ro_core.runs.keys import fingerprint, package_digest
-from erd3ro_core.runs.manifest import new_manifest, package_versions, write_manifest
+from erd3ro_core.runs.keys import OUTER, fingerprint, package_digest
+from erd3ro_core.runs.manifest import hardware, new_manifest, package_versions, seeds_in, write_manifest
 from erd3ro_core.runs.store import FORMAT, Store
 
 
@@ -48,8 +48,8 @@ class Run:
         self._manifest_path = self.out / f"{name}.manifest.json"
         self._manifest = new_manifest(
             name=name,
-            parameters={key: value for key, value in parameters.items() if key != "out"},
-            seeds={key: value for key, value in parameters.items() if "seed" in key},
+            parameters=dict(parameters),
+            seeds=seeds_in(parameters),
             steps=[],
         )
         write_manifest(self._manifest_path, self._manifest)
@@ -111,7 +111,7 @@ class Run:
             raise
 
     def _record(self, label: str, outcomes: list[Outcome], reused: int) -> None:
-        seeds = {str(value): value for o in outcomes for key, value in o.task.items() if "seed" in key}
+        seeds = {str(value): value for o in outcomes for value in seeds_in(o.task).values()}
         step = {
             "function": label,
             "tasks": len(outcomes),
@@ -125,8 +125,8 @@ class Run:
 
 def _keys(function: Callable[..., Any], tasks: list[dict[str, Any]], timed: bool) -> tuple[list[str], str]:
     """Each task's key, and a digest of the source files that the tasks will load."""
-    package = package_digest()
-    shared = fingerprint((FORMAT, package, package_versions(), timed, function))
+    package = package_digest(skip=OUTER)
+    shared = fingerprint((FORMAT, package, package_versions(), timed and hardware(), function))
     prints = [fingerprint(task) for task in tasks]
     keys = [hashlib.sha256("".join(shared + own).encode()).hexdigest()[:40] for own in prints]
     return keys, package + "".join(sorted({sources for _, sources in [shared, *prints]}))

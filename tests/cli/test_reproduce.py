@@ -75,13 +75,12 @@ def test_a_silent_scheduler_stops_the_run_at_once(small, capsys, monkeypatch, si
     assert "no Dask scheduler answers" in capsys.readouterr().err
 
 
-def test_copying_the_notebooks_keeps_edits(tmp_path, repository):
-    folder = tmp_path / "my" / "notebooks"
+def test_copying_the_notebooks_keeps_edits(small):
+    folder = small / "my" / "notebooks"
     assert main(["notebooks", str(folder)]) == 0
-    edited, removed, *_ = sorted(folder.iterdir())
+    edited, removed = sorted(folder.iterdir())
     edited.write_text("mine")
     removed.unlink()
     assert main(["notebooks", str(folder)]) == 0
     assert edited.read_text() == "mine"
-    assert removed.read_bytes() == (repository / "notebooks" / removed.name).read_bytes()
-    assert len(list(folder.iterdir())) == len(list((repository / "notebooks").glob("*.ipynb")))
+    assert removed.read_bytes() == (small / "source" / removed.name).read_bytes()

@@ -10,6 +10,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 
 import erd3ro_core
+from erd3ro_core.runs.keys import OUTER
 
 PACKAGE = Path(erd3ro_core.__file__).parent
 ASKED = {"problem", "risk", "solution"}
@@ -53,6 +54,13 @@ def test_each_part_imports_only_the_layers_below_it():
         if name.startswith("erd3ro_core") and f"{name}.".split(".")[1] not in {part, *MAY_IMPORT[part]}
     }
     assert upward == set()
+
+
+def test_the_core_imports_nothing_that_a_tasks_key_leaves_out():
+    outer = {name.removesuffix(".py") for name in OUTER}
+    prefixes = tuple(f"erd3ro_core.{part}" for part in outer)
+    reaching = {part for part, names in imports().items() if any(n.startswith(prefixes) for n in names)}
+    assert reaching - outer == {"__init__"}  # for `plan`, which the keys follow by name
 
 
 def test_only_the_solvers_folder_knows_a_solver():

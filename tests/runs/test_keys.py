@@ -2,10 +2,12 @@
 
 import importlib
 import shutil
+import subprocess
+import sys
 
 import pytest
 
-from erd3ro_core.runs import Run, keys
+from erd3ro_core.runs import Run, keys, run
 
 CELL = """
 import functools
@@ -61,10 +63,10 @@ def test_editing_a_module_that_a_task_imports_gives_fresh_results(tmp_path, monk
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "my_rates.py").write_text("RATE = 2")
     (tmp_path / "my_study.py").write_text("from my_rates import RATE\ndef task(n): return RATE * n")
-    run, task = Run(tmp_path, "study", {}), importlib.import_module("my_study").task
-    assert run.map(task, [{"n": 3}])[0].value == 6
+    study, task = Run(tmp_path, "study", {}), importlib.import_module("my_study").task
+    assert study.map(task, [{"n": 3}])[0].value == 6
     (tmp_path / "my_rates.py").write_text("RATE = 10")
-    assert run.map(task, [{"n": 3}])[0].value == 30
+    assert study.map(task, [{"n": 3}])[0].value == 30
 
 
 def test_a_key_follows_a_module_that_is_imported_only_inside_the_task(tmp_path, monkeypatch):
@@ -76,11 +78,45 @@ def test_a_key_follows_a_module_that_is_imported_only_inside_the_task(tmp_path, 
     assert len(found) == 2
 
 
-def test_the_packages_digest_covers_the_solver_but_not_the_plots(tmp_path, monkeypatch):
-    original = keys.package_digest()
-    copy = shutil.copytree(keys.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(keys, "PACKAGE", copy)
-    (copy / "plots.py").write_text("# other colours")
-    assert keys.package_digest() == original
-    (copy / "solvers" / "versions.py").write_text("# another solver")
-    assert keys.package_digest() != original
+def test_a_key_follows_a_public_name_out_of_the_core():
+    def reached(body):
+        return key_of(f"import erd3ro_core as er\ndef task(): return {body}")[1]
+
+    assert reached("er.solve") == reached("1") != reached("er.plan")
+
+
+STUDY = """
+from erd3ro_core.paper.case_study import CaseStudy
+from erd3ro_core.runs import run
+import erd3ro_core as er, pathlib
+
+def task(seed):
+    return er.solve, CaseStudy
+
+def edited(file, text):
+    path = pathlib.Path("erd3ro_core", file)
+    before = run._keys(task, [{"seed": 0}], False)[0]
+    path.write_text(path.read_text("utf-8") + text, "utf-8")
+    return run._keys(task, [{"seed": 0}], False)[0] != before
+
+for file in "cli/plan", "history/sales", "planning/planner", "plots", "paper/table1", "runs/store":
+    assert not edited(f"{file}.py", "half written ("), file
+assert not edited("risk.py", "# a comment")
+for file in "risk", "solvers/scip", "paper/case_study":
+    assert edited(f"{file}.py", "\\nCHANGED = 1"), file
+"""
+
+
+def test_only_edits_that_a_task_can_reach_change_its_key(tmp_path):
+    shutil.copytree(keys.PACKAGE, tmp_path / "erd3ro_core")
+    subprocess.run([sys.executable, "-c", STUDY], cwd=tmp_path, check=True)
+
+
+def test_times_from_another_machine_are_not_reused(monkeypatch):
+    def both():
+        return [run._keys(dict, [{"n": 1}], timed)[0] for timed in (False, True)]
+
+    untimed, timed = both()
+    monkeypatch.setattr(run, "hardware", lambda: {"processor": "another"})
+    assert both()[0] == untimed
+    assert both()[1] != timed

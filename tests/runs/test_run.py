@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 from pathlib import Path
 
@@ -94,6 +95,23 @@ def test_the_manifest_is_strict_json_that_describes_the_run(tmp_path):
     assert set(manifest["solvers"]) == {"highs", "scip"}
     assert manifest["hardware"]["cores"] >= 1
     assert manifest["format_version"] == 1
+
+
+def test_the_manifest_names_no_folder_and_no_host(tmp_path):
+    def unlicensed(file):
+        raise OSError(
+            f"no licence for {platform.node()} in '/my secret/a.lic', /secret/b.lic or tcp://secret:1"
+        )
+
+    file = tmp_path / "my secret" / "sales.csv"
+    parameters = {"out": "secret", "scheduler": "secret:8786", "file": str(file), "unit": "kg/m/s"}
+    Run(tmp_path, "study", parameters).map(unlicensed, [{"file": file}])
+    manifest = read_manifest(tmp_path / "study.manifest.json")
+    assert manifest["parameters"] == {"scheduler": "ADDRESS", "file": "sales.csv", "unit": "kg/m/s"}
+    assert manifest["steps"][0]["failed"] == [
+        {"task": {"file": "sales.csv"}, "error": "OSError: no licence for HOST in 'a.lic', b.lic or ADDRESS"}
+    ]
+    assert "secret" not in str(manifest)
 
 
 def test_a_folder_in_format_1_still_opens():
