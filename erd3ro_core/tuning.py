@@ -138,7 +138,7 @@ class _Trial:
             reasons = Counter(score.obstacle for score in scores)
             raise (NoPrediction if set(reasons) == {"no prediction"} else ValueError)(
                 f"No fold could be scored: {', '.join(f'{count} {why}' for why, count in reasons.items())}. "
-                "Bound the decisions if unbounded; without predictions, widen the bandwidth or use fewer folds."
+                "If unbounded, bound the decisions. Without predictions, widen the kernel's bandwidth."
             )
         promised, first, second = costs[common].transpose(1, 0, 2)
         shares = weights[common] / weights[common].sum()
