@@ -53,8 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("overriding the defaults").add_argument
     add("--price-bounds", nargs=2, type=amount, metavar=("LOW", "HIGH"), help="default: the observed range")
-    add("--regressor", metavar="NAME", help="to choose among: linear, splines, forest, neighbours", **several)
+    add("--regressor", metavar="NAME", help="to choose among: linear, elasticity, splines, forest", **several)
     add("--residuals", metavar="KIND", help="jackknife (default) or in-sample")
+    add("--spread", metavar="KIND", help="of the errors: constant or varying (default: as validation shows)")
     add("--support", metavar="KIND", help="nonnegative (default), projection or none")
     add("--radius", type=amount, help="in units of demand (default: tuned)")
     add("--folds", type=int, metavar="N", help="for validation, on all rows and sites (default: 5)")

@@ -11,6 +11,7 @@ from erd3ro_core.planning.regressors import REGRESSORS
 
 SUPPORTS = ("nonnegative", "projection", "none")
 RESIDUALS = ("jackknife", "in-sample")
+SPREADS = ("constant", "varying")
 MANY_MARKETS = 12
 MANY_ROWS = 100_000
 MANY_SITES = 4  # planned together
@@ -24,6 +25,7 @@ class Effort:
 
     regressor: Any = None
     residuals: str = "jackknife"
+    spread: str | None = None
     support: str | None = None
     radius: float | None = None
     folds: int | None = None
@@ -31,6 +33,8 @@ class Effort:
     def __post_init__(self) -> None:
         if self.residuals not in RESIDUALS:
             raise ValueError(f"--residuals is {' or '.join(RESIDUALS)}, not {self.residuals!r}.")
+        if self.spread not in (None, *SPREADS):
+            raise ValueError(f"--spread is {' or '.join(SPREADS)}, not {self.spread!r}.")
         if self.support not in (None, *SUPPORTS):
             raise ValueError(f"--support is {' or '.join(SUPPORTS)}, not {self.support!r}.")
         if self.radius is not None:
@@ -43,6 +47,7 @@ class Effort:
 class Settings:
     candidates: Sequence[Any]
     residuals: str
+    spread: str | None
     support: str
     radius: float | None
     folds: int
@@ -64,9 +69,10 @@ def settle(effort: Effort, markets: Sequence[Market]) -> tuple[Settings, list[st
         return lighter if when else usual
 
     large = len(markets) > MANY_MARKETS or rows > MANY_ROWS or several_prices or sites > MANY_MARKETS
-    regressor = default(
-        effort.regressor, list(REGRESSORS), "linear", large, "a linear model (see --regressor)."
-    )
+    simple = ["linear"] if several_prices else ["linear", "elasticity"]
+    note = f"the model is {' or '.join(simple)} (see --regressor)."
+    regressor = default(effort.regressor, list(REGRESSORS), simple, large, note)
+    spread = effort.spread or ("constant" if several_prices else None)
     if several_prices:
         note = "demand is not kept from going negative (see --support)."
         support = default(effort.support, "nonnegative", "none", True, note)
@@ -84,5 +90,5 @@ def settle(effort: Effort, markets: Sequence[Market]) -> tuple[Settings, list[st
     candidates = regressor if isinstance(regressor, list | tuple) else [regressor]
     validation_rows = longest if effort.folds else VALIDATION_ROWS
     return Settings(
-        candidates, effort.residuals, support, effort.radius, folds, validation_rows, tuned
+        candidates, effort.residuals, spread, support, effort.radius, folds, validation_rows, tuned
     ), notes

@@ -80,7 +80,7 @@ def _held_out(ax: Axes, study: Study) -> None:
 def _residuals(figure: Figure, study: Study) -> None:
     spread, order = figure.subplots(1, 2)
     market, rows = study.market, study.market.sample(MOST_POINTS)
-    residuals = np.asarray(study.model.residuals_).sum(axis=1)
+    residuals = study.errors.sum(axis=1)
     spread.hist(residuals.round(9), bins=30, color=BLUE)
     spread.set(title="The errors that make the scenarios", xlabel="actual − fitted (units)", ylabel="rows")
     along = market.conditions[market.period] if market.period else market.prices.mean(axis=1)

@@ -32,8 +32,8 @@ def plan(
     where: Filter | None = None, exclude: Filter | None = None,
     salvage: float = 0, transport: Source | None = None, late_cost: float | None = None,
     price_bounds: tuple[float, float] | None = None, risk: MeanCVaR | None = None,
-    regressor: Any = None, residuals: str = "jackknife", support: str | None = None,
-    radius: float | None = None, folds: int | None = None,
+    regressor: Any = None, residuals: str = "jackknife", spread: str | None = None,
+    support: str | None = None, radius: float | None = None, folds: int | None = None,
     encoding: str | None = None, decimal: str | None = None, date_order: str | None = None,
     sheet: str | None = None,
 ) -> Plan:  # fmt: skip
@@ -48,11 +48,11 @@ def plan(
     - Money: `unit_cost`, with `salvage` for lost sales, or `transport` and `late_cost` for shipping.
       The plan maximises the worst case of expected profit + `risk.weight` · tail profit.
     - Overrides: `price_bounds`, `regressor` (a name, an estimator, or a list to choose from),
-      `residuals`, `support`, `radius` and `folds`.
+      `residuals`, `spread`, `support`, `radius` and `folds`.
     - For an ambiguous file: `encoding`, `decimal`, `date_order` and `sheet`.
     """
     economics = Economics(unit_cost, salvage, late_cost, transport is not None, price_bounds, risk or NEUTRAL)
-    effort = Effort(regressor, residuals, support, radius, folds)
+    effort = Effort(regressor, residuals, spread, support, radius, folds)
     spelling = Spelling(encoding, decimal, date_order)
     columns = Columns(many(price), many(demand), many(covariates), many(categorical), site, period)
 

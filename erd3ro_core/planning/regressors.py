@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import pearsonr
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
-from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import SplineTransformer, StandardScaler
+from sklearn.preprocessing import SplineTransformer
 
 from erd3ro_core.history.names import find
 from erd3ro_core.learning.own_price import OwnPrice
+from erd3ro_core.planning.elasticity import Elasticity
 from erd3ro_core.planning.market import Market
+
+JAGGED_HANDICAP = 1.25  # on the squared error
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 
@@ -37,16 +40,12 @@ def _forest(market: Market) -> Any:
     return RandomForestRegressor(20, min_samples_leaf=max(5, len(market) // 100), random_state=0)
 
 
-def _neighbours(market: Market) -> Any:
-    return make_pipeline(StandardScaler(), KNeighborsRegressor(min(round(len(market) ** 0.5), 100)))
-
-
 # Simplest first. The solver is exact for each.
 REGRESSORS: dict[str, Callable[[Market], Any]] = {
     "linear": lambda market: LinearRegression(),
+    "elasticity": lambda market: Elasticity(),
     "splines": _splines,
     "forest": _forest,
-    "neighbours": _neighbours,
 }
 
 
@@ -61,11 +60,19 @@ class Choice:
     actual: np.ndarray
     predicted: np.ndarray
 
+    @property
+    def errors_grow(self) -> bool:
+        """Whether larger forecasts clearly came with larger errors."""
+        sizes, forecasts = abs(self.actual - self.predicted).sum(axis=1), self.predicted.sum(axis=1)
+        if min(sizes.std(), forecasts.std()) <= 1e-9 * forecasts.mean():
+            return False
+        return pearsonr(sizes, forecasts, alternative="greater").pvalue < 0.01
+
 
 def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> Choice:
     """The simplest candidate whose error is within one standard error of the best.
 
-    A jagged model that wins by luck would put the price on whichever of its steps is luckiest.
+    The forest must win by more: it can predict well and still put the price on a lucky step.
     """
     sample = market.rows(market.sample(most_rows))
     parts, demand = splits(sample, folds), sample.demand.to_numpy()
@@ -74,7 +81,8 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
     regressors = dict(_build(candidate, market) for candidate in candidates)
     predictions = {name: _predict(regressor, inputs, demand, parts) for name, regressor in regressors.items()}
     squares = pd.DataFrame({name: ((actual - each) ** 2).sum(axis=1) for name, each in predictions.items()})
-    excess = squares.sub(squares[squares.mean().idxmin()], axis=0)
+    scores = squares * np.where(squares.columns == "forest", JAGGED_HANDICAP, 1)
+    excess = scores.sub(scores[scores.mean().idxmin()], axis=0)
     name = str((excess.mean() <= excess.sem() + 1e-12 * (actual**2).mean()).idxmax())
 
     naive = np.concatenate([demand[test] - demand[train].mean(axis=0) for train, test in parts])

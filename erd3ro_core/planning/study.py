@@ -12,14 +12,15 @@ from erd3ro_core.methods.scoring import scenario_costs, scenarios_at
 from erd3ro_core.methods.solve import solve
 from erd3ro_core.planning.economics import weighted
 from erd3ro_core.planning.effort import Settings
+from erd3ro_core.planning.elasticity import Elasticity
 from erd3ro_core.planning.market import Market
 from erd3ro_core.planning.regressors import choose_regressor, splits
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import MeanCVaR
 from erd3ro_core.tuning import tune_radius
 
-RADII = np.array([0, 0.05, 0.1, 0.25, 0.5, 1])  # in mean absolute residuals
-COVERAGE = 0.66  # four folds of five, or two of three
+RADII = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1])  # in mean absolute residuals
+COVERAGE = 0.8
 BAND = (0.1, 0.9)
 LOOSE = 1e-4  # the tolerance for tuning and curves
 
@@ -41,8 +42,10 @@ class Study:
     def __init__(self, market: Market, problem: TwoStageProblem, risk: MeanCVaR, settings: Settings) -> None:
         self.market, self.problem, self.risk, self.settings = market, problem, risk, settings
         self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
+        self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
         self.model = self._fit(slice(None))
-        self.typical_error = float(np.abs(self.model.residuals_).sum(axis=1).mean())
+        self.errors = self.model.residuals_ * self._scale(market.conditions, market.prices.to_numpy())
+        self.typical_error = float(abs(self.errors).sum(axis=1).mean())
         self.radius = float(settings.radius or 0)
         self.overpromised = False
         self._weighted = weighted(problem, risk)
@@ -66,7 +69,7 @@ class Study:
                 folds=splits(self.market.rows(rows), self.settings.folds),
                 tol=LOOSE,
             )
-        self.overpromised = not (tuned.table.coverage >= COVERAGE).any()
+        self.overpromised = not (tuned.table.coverage > 0.6).any()
         return tuned.radius / self.typical_error
 
     def outcome(self, situation: pd.DataFrame, radius: float | None = None, tol: float = 1e-6) -> Outcome:
@@ -98,11 +101,18 @@ class Study:
         mean = self.predict(conditions, prices)
         floor = -np.inf if self.settings.support == "none" else 0
         errors = np.quantile(self.model.residuals_, [BAND[0], 0.5, BAND[1]], axis=0)
-        return tuple(np.maximum(mean + error, floor) for error in errors)
+        scale = self._scale(conditions, prices)
+        return tuple(np.maximum(mean + scale * error, floor) for error in errors)
 
     def predict(self, conditions: pd.DataFrame, prices: np.ndarray) -> np.ndarray:
         X = self.market.features(conditions)
         return np.reshape(self.model.predict(X if X.size else None, prices), (len(prices), -1))
+
+    def _scale(self, conditions: pd.DataFrame, prices: np.ndarray) -> np.ndarray | float:
+        if self.model.scale_ is None:
+            return 1.0
+        sizes = self.model.scale_.predict(np.column_stack([self.market.features(conditions), prices]))
+        return np.maximum(sizes.reshape(len(prices), -1), self.model._scale_floor)
 
     def _fit(self, rows: Any) -> ResidualModel:
         market, support = self.market, self.settings.support
@@ -112,6 +122,8 @@ class Study:
             projection_only=support == "projection",
             residuals=self.settings.residuals,
             folds=self.settings.folds,
+            scale=Elasticity(shrinkage=10) if self.spread == "varying" else None,
+            scale_on="all",
         )
         X = market.X[rows] if market.X.size else None
         return model.fit(X, market.prices.to_numpy()[rows], market.demand.to_numpy()[rows])
