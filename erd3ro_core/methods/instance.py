@@ -89,7 +89,7 @@ class Instance:
             if (low == high).all():
                 self.forecast.scenarios(low)  # raises NoPrediction, with its advice
             mean = np.mean(output_range(self.response, low, high), axis=0)
-            moments = np.append(mean, self.forecast._fixed_scale)
+            moments = np.append(mean, self.forecast.fixed_scale)
         return point, moments
 
     def _typical_point(self) -> np.ndarray:

@@ -65,6 +65,10 @@ class Expression:
     def dot(self, weights: Any) -> Expression:
         return np.broadcast_to(weights, (1, len(self))) @ self
 
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        """Not a sequence of numbers, so that `sparse @ expression` comes here too."""
+        return np.empty((), dtype=object)
+
     def __len__(self) -> int:
         return self.terms.shape[0]
 

@@ -44,6 +44,7 @@ def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
             "limits/time": min(max(deadline - time.perf_counter(), 0), 1e20),
             "numerics/feastol": feasibility_tolerance(gap),
             "nlp/disable": True,  # the NLP solver aborts the process on large models, and is slower
+            "separating/aggregation/freq": -1,  # spends seconds on the kernel's big-M rows, to no gain
             "misc/catchctrlc": False,
         }
     )
