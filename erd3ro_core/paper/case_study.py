@@ -7,7 +7,8 @@ Demand at site j, given covariates x and a price, is
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 
 import erd3ro_core as er
+from erd3ro_core.learning import NoPrediction
+from erd3ro_core.problem import finite_array
 
 COVARIATES = 3
 HIGHEST_PRICE = 500.0
@@ -25,13 +28,18 @@ RADII = (1, 10, 50, 100)
 REGRESSORS: dict[str, Callable[[], BaseEstimator]] = {
     "OLS": LinearRegression,
     "kernel": lambda: er.KernelRegression(bandwidth=8),
-    "network": lambda: er.ReluNetwork(),
+    "network": er.ReluNetwork,
 }
 TABLE1_SIZES = {
     "OLS": (1000, 2000, 3000, 4000),
     "kernel": (100, 200, 300, 400),
     "network": (100, 200, 300, 400),
 }
+
+
+def check_regressors(names: Iterable[str]) -> None:
+    if unknown := sorted(set(names) - set(REGRESSORS)):
+        raise ValueError(f"There is no regressor {unknown[0]!r}; choose from {', '.join(REGRESSORS)}.")
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,14 @@ class Setting:
     x: tuple[float, ...] = (0.5, 0.5, 0.5)
     weight: float = 5.0
     level: float = 0.9
+
+    def __post_init__(self) -> None:
+        finite_array("x, the query covariate,", self.x, (COVARIATES,))
+        _ = self.risk  # a bad weight or level is refused here, and not in each task of a study
+
+    def __str__(self) -> str:
+        x = ", ".join(f"{entry:g}" for entry in self.x)
+        return f"x = ({x}), CVaR weight {self.weight:g} at level {self.level:g}"
 
     @property
     def risk(self) -> er.MeanCVaR:
@@ -125,12 +141,26 @@ class CaseStudy:
         demand = np.maximum(self.mean_demand(np.r_[setting.x, prices]) + self.test_noise, 0)
         return er.evaluate(problem or self.problem((0, np.inf)), z, demand, risk=setting.risk)
 
-    def true_optimum(
-        self, setting: Setting = DEFAULT, problem: er.TwoStageProblem | None = None
-    ) -> er.Solution:
-        """The decision with the least out-of-sample cost, on those same scenarios."""
+    def true_model(self, setting: Setting = DEFAULT) -> er.ResidualModel:
+        """The model whose scenarios are those of `out_of_sample_cost`."""
         X = np.tile(setting.x, (len(self.test_noise), 1))
         Z = np.zeros((len(X), self.n_prices))
         truth = er.ResidualModel(self.true_regressor(), support=(0, np.inf), projection_only=True)
-        truth.fit(X, Z, self.mean_demand(np.c_[X, Z]) + self.test_noise)
-        return er.solve(problem or self.problem(), truth, setting.x, risk=setting.risk)
+        return truth.fit(X, Z, self.mean_demand(np.c_[X, Z]) + self.test_noise)
+
+    def true_optimum(
+        self, setting: Setting = DEFAULT, problem: er.TwoStageProblem | None = None
+    ) -> er.Solution:
+        """The decision with the least out-of-sample cost."""
+        return er.solve(problem or self.problem(), self.true_model(setting), setting.x, risk=setting.risk)
+
+    def cost_by_price(
+        self, model: er.ResidualModel, setting: Setting, prices: Iterable[float], radius: float = 0
+    ) -> pd.Series:
+        """The model's cost at each price, with the best stock for it; NaN where it has no prediction."""
+        costs = dict.fromkeys(prices, np.nan)
+        for price in costs:
+            with suppress(NoPrediction):
+                fixed = self.problem(price_bounds=(price, price))
+                costs[price] = er.solve(fixed, model, setting.x, radius=radius, risk=setting.risk).cost
+        return pd.Series(costs, name="cost").rename_axis("price")
