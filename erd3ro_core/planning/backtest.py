@@ -22,7 +22,8 @@ def backtest(study: Study, periods: int) -> pd.DataFrame:
     earlier, later = market.rows(np.flatnonzero(~held)), market.rows(np.flatnonzero(held))
     blind = Study(earlier, study.problem, study.risk, study.settings)
     low, median, high = (
-        edge.T.ravel() for edge in blind.demand_band(later.conditions, later.prices.to_numpy())
+        edge.T.ravel()
+        for edge in blind.demand_band(earlier.features(later.conditions), later.prices.to_numpy())
     )
     when = later.conditions[market.period] if market.period else later.demand.index + 1
     table = (

@@ -38,8 +38,10 @@ FAR = (
     "The situation is far from any seen in the history{{where}}: {reason}. The forecast is an extrapolation."
 )
 NO_PROFIT = (
-    "No price in the range is expected to make a profit{where}. Check that costs and prices share a unit."
+    "The plan makes no profit{where}. Check that costs and prices share a unit, and that any --radius or "
+    "--risk-weight is not too cautious."
 )
+UNFINISHED = "The solver ran out of time{where}, so a better plan may exist. Raise --time-limit."
 REPEATED = (
     "Several rows share a period{where} and were taken as separate observations of one market. "
     "If they are different sites or products, use --site or --where."
@@ -120,6 +122,8 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
         yield FAR.format(reason=reason), _alone(market)
     if outcome.expected <= 0:
         yield NO_PROFIT, _alone(market)
+    if outcome.status == "time_limit":
+        yield UNFINISHED, _alone(market)
 
 
 def _unfamiliar(market: Market, now: pd.DataFrame) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from erd3ro_core.planning.economics import require_amount
@@ -17,6 +17,7 @@ MANY_ROWS = 100_000
 MANY_SITES = 4  # planned together
 TUNED_MARKETS = 4
 VALIDATION_ROWS = 5000
+TIME_LIMIT = 60.0  # seconds a solve
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Effort:
     support: str | None = None
     radius: float | None = None
     folds: int | None = None
+    time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
         if self.residuals not in RESIDUALS:
@@ -41,6 +43,8 @@ class Effort:
             require_amount("--radius", self.radius)
         if self.folds is not None and not (isinstance(self.folds, Integral) and self.folds >= 2):
             raise ValueError(f"--folds must be a whole number of at least 2, not {self.folds!r}.")
+        if not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise ValueError(f"--time-limit must be a positive number of seconds, not {self.time_limit!r}.")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Settings:
     folds: int
     validation_rows: int
     tuned_markets: int
+    time_limit: float
 
 
 def settle(effort: Effort, markets: Sequence[Market]) -> tuple[Settings, list[str]]:
@@ -90,5 +95,13 @@ def settle(effort: Effort, markets: Sequence[Market]) -> tuple[Settings, list[st
     candidates = regressor if isinstance(regressor, list | tuple) else [regressor]
     validation_rows = longest if effort.folds else VALIDATION_ROWS
     return Settings(
-        candidates, effort.residuals, spread, support, effort.radius, folds, validation_rows, tuned
+        candidates,
+        effort.residuals,
+        spread,
+        support,
+        effort.radius,
+        folds,
+        validation_rows,
+        tuned,
+        effort.time_limit,
     ), notes

@@ -15,7 +15,7 @@ MOST_POINTS = 800
 DOTS: dict[str, Any] = {"s": 9, "color": GREY, "alpha": 0.4, "linewidths": 0}
 
 
-def market_figures(study: Study, situation: pd.DataFrame, outcome: Outcome) -> dict[str, Figure]:
+def market_figures(study: Study, x: np.ndarray, outcome: Outcome) -> dict[str, Figure]:
     steps = 2 if len(study.market) > MANY_ROWS else 8  # solves on each side of the plan's price
     chosen = outcome.decisions.to_numpy()[: study.market.prices.shape[1]]
     low, high = study.problem.lower[: len(chosen)], study.problem.upper[: len(chosen)]
@@ -30,17 +30,17 @@ def market_figures(study: Study, situation: pd.DataFrame, outcome: Outcome) -> d
         for caption in ("Fit", "Residuals", "Profit")
     }
     demand, fit = figures["Fit"].subplots(1, 2)
-    _demand(demand, study, situation, prices(60))
+    _demand(demand, study, x, prices(60))
     _held_out(fit, study)
     _residuals(figures["Residuals"], study)
     profit = figures["Profit"].subplots()
-    _profit(profit, study.profit_curve(situation, prices(steps)))
+    _profit(profit, study.profit_curve(x, prices(steps), outcome.radius))
     for ax in demand, profit:
         ax.axvline(chosen.mean(), color=RED, linestyle="--", label="the plan")
         ax.set_xlabel(_price_label(study))
         ax.legend(fontsize=8)
     figures["Radius"] = Figure(figsize=(9.5, 2.9), layout="constrained")
-    _radius(figures["Radius"], study, situation, outcome)
+    _radius(figures["Radius"], study, x, outcome)
     return figures
 
 
@@ -53,13 +53,12 @@ def _demand_label(study: Study) -> str:
     return f"{as_text(sites[0][:30])} (units)" if len(sites) == 1 else "all sites (units)"
 
 
-def _demand(ax: Axes, study: Study, situation: pd.DataFrame, prices: np.ndarray) -> None:
+def _demand(ax: Axes, study: Study, x: np.ndarray, prices: np.ndarray) -> None:
     market, rows = study.market, study.market.sample(MOST_POINTS)
     ax.scatter(
         market.prices.iloc[rows].mean(axis=1), market.demand.iloc[rows].sum(axis=1), label="past", **DOTS
     )
-    conditions = market.conditions_at(situation).iloc[[0] * len(prices)]
-    low, median, high = (edge.sum(axis=1) for edge in study.demand_band(conditions, prices))
+    low, median, high = (edge.sum(axis=1) for edge in study.demand_band(np.tile(x, (len(prices), 1)), prices))
     ax.plot(prices.mean(axis=1), median, color=BLUE, label="in this situation")
     band = "80% band" if len(market.sites) == 1 else "sum of the sites' 80% bands"
     ax.fill_between(prices.mean(axis=1), low, high, color=BLUE, alpha=0.2, linewidth=0, label=band)
@@ -97,10 +96,11 @@ def _profit(ax: Axes, curve: pd.DataFrame) -> None:
     ax.set(title="Profit against price, with the best stock for each price", ylabel="profit")
 
 
-def _radius(figure: Figure, study: Study, situation: pd.DataFrame, planned: Outcome) -> None:
-    outcomes = {study.radius: planned}
-    for radius in np.linspace(0, max(RADII[-1] * study.typical_error, 1.5 * study.radius), 5):
-        outcomes.setdefault(radius, study.outcome(situation, radius, LOOSE))
+def _radius(figure: Figure, study: Study, x: np.ndarray, planned: Outcome) -> None:
+    outcomes = {planned.radius: planned}
+    for radius in np.linspace(0, max(RADII[-1] * study.typical_error(x), 1.5 * planned.radius), 5):
+        if radius not in outcomes:
+            outcomes[radius] = study.outcome(x, radius, LOOSE)
     radii, count = sorted(outcomes), study.market.prices.shape[1]
     decisions = np.array([outcomes[radius].decisions for radius in radii])
     price, stock, profit = figure.subplots(1, 3)
@@ -111,7 +111,7 @@ def _radius(figure: Figure, study: Study, situation: pd.DataFrame, planned: Outc
         radii, [outcomes[radius].worst_case for radius in radii], "s-", ms=3, color=ORANGE, label="worst case"
     )
     for ax, label in (price, _price_label(study)), (stock, "total stock (units)"), (profit, "profit"):
-        ax.axvline(study.radius, color=RED, linestyle="--", label="the plan")
+        ax.axvline(planned.radius, color=RED, linestyle="--", label="the plan")
         ax.set(xlabel="radius (units of demand)", ylabel=label)
         # A decision that barely moves should look flat, not fill the panel with rounding.
         bottom, top = ax.get_ylim()

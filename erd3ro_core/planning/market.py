@@ -50,6 +50,9 @@ class Market:
     def conditions_at(self, situations: pd.DataFrame) -> pd.DataFrame:
         return situations[self.covariates].set_axis(self.conditions.columns, axis=1)
 
+    def features_at(self, situations: pd.DataFrame) -> np.ndarray:
+        return self.features(self.conditions_at(situations))
+
     def rows(self, kept: np.ndarray) -> Market:
         frames = {name: getattr(self, name).iloc[kept] for name in ("prices", "demand", "conditions")}
         return replace(self, **frames)
@@ -63,7 +66,7 @@ def form_markets(history: History, shipping: bool) -> tuple[list[Market], Histor
     """One market if a price or a network ties the sites, else one a site; and the history they use."""
     if shipping or shares_one_price(history):
         history = align(history)
-        _require_rows(history.rows and min(len(sales.price) for sales in history.sites.values()))
+        _require_rows(min(len(sales.price) for sales in history.sites.values()))
         return [_market(history.sites, history.period, history.one_price)], history
     counts = {name: len(sales.price) for name, sales in history.sites.items()}
     _require_rows(max(counts.values()))

@@ -15,7 +15,7 @@ from erd3ro_core.history.table import Source, Spelling
 from erd3ro_core.history.transport import read_transport
 from erd3ro_core.planning.checks import warnings_for
 from erd3ro_core.planning.economics import Economics
-from erd3ro_core.planning.effort import Effort, Settings, settle
+from erd3ro_core.planning.effort import TIME_LIMIT, Effort, settle
 from erd3ro_core.planning.market import form_markets
 from erd3ro_core.planning.result import Plan
 from erd3ro_core.planning.study import Study
@@ -34,6 +34,7 @@ def plan(
     price_bounds: tuple[float, float] | None = None, risk: MeanCVaR | None = None,
     regressor: Any = None, residuals: str = "jackknife", spread: str | None = None,
     support: str | None = None, radius: float | None = None, folds: int | None = None,
+    time_limit: float = TIME_LIMIT,
     encoding: str | None = None, decimal: str | None = None, date_order: str | None = None,
     sheet: str | None = None,
 ) -> Plan:  # fmt: skip
@@ -48,11 +49,11 @@ def plan(
     - Money: `unit_cost`, with `salvage` for lost sales, or `transport` and `late_cost` for shipping.
       The plan maximises the worst case of expected profit + `risk.weight` · tail profit.
     - Overrides: `price_bounds`, `regressor` (a name, an estimator, or a list to choose from),
-      `residuals`, `spread`, `support`, `radius` and `folds`.
+      `residuals`, `spread`, `support`, `radius`, `folds` and `time_limit`.
     - For an ambiguous file: `encoding`, `decimal`, `date_order` and `sheet`.
     """
     economics = Economics(unit_cost, salvage, late_cost, transport is not None, price_bounds, risk or NEUTRAL)
-    effort = Effort(regressor, residuals, spread, support, radius, folds)
+    effort = Effort(regressor, residuals, spread, support, radius, folds, time_limit)
     spelling = Spelling(encoding, decimal, date_order)
     columns = Columns(many(price), many(demand), many(covariates), many(categorical), site, period)
 
@@ -79,9 +80,10 @@ def plan(
     ]
     if radius is None:
         log.info("Tuning the radius")
-        _tune(studies, situations.iloc[[0]], settings)
+        _tune(studies, settings.tuned_markets)
     log.info("Solving")
-    outcomes = [[study.outcome(situations.iloc[[i]]) for study in studies] for i in range(len(situations))]
+    by_market = [list(map(study.outcome, study.market.features_at(situations))) for study in studies]
+    outcomes = [list(planned) for planned in zip(*by_market, strict=True)]
     warnings = past.warnings + warnings_for(studies, situations, outcomes)
     inputs = [
         Path(file).expanduser().resolve()
@@ -91,9 +93,10 @@ def plan(
     return Plan(warnings, notes, past.rows, past.dropped, studies, situations, outcomes, inputs)
 
 
-def _tune(studies: Sequence[Study], situation: pd.DataFrame, settings: Settings) -> None:
-    """Tune an evenly spread few, if not all; the rest take their mean multiple of the typical error."""
-    chosen = np.linspace(0, len(studies) - 1, settings.tuned_markets).round().astype(int)
-    multiples = {i: studies[i].tune(situation) for i in chosen}
-    for i, study in enumerate(studies):
-        study.radius = study.typical_error * multiples.get(i, float(np.mean(list(multiples.values()))))
+def _tune(studies: Sequence[Study], count: int) -> None:
+    """Tune so many, evenly spread; the rest take their mean multiple of the typical error."""
+    chosen = [studies[i] for i in np.linspace(0, len(studies) - 1, count).round().astype(int)]
+    for study in chosen:
+        study.tune()
+    for study in set(studies) - set(chosen):
+        study.multiple = float(np.mean([tuned.multiple for tuned in chosen]))

@@ -54,10 +54,10 @@ class Plan:
 
     @property
     def models(self) -> pd.DataFrame:
-        """A row for each site: its regressor, that one's out-of-sample R², and the radius of its ball."""
+        """A row for each site: its regressor, that one's out-of-sample R², and the first situation's radius."""
         rows = {
-            site: {"regressor": study.choice.name, "r_squared": fit, "radius": study.radius}
-            for study in self._studies
+            site: {"regressor": study.choice.name, "r_squared": fit, "radius": outcome.radius}
+            for study, outcome in zip(self._studies, self._outcomes[0], strict=True)
             for site, fit in study.choice.r_squared.items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
@@ -72,7 +72,8 @@ class Plan:
 
         markets = {name: i for i, study in enumerate(self._studies) for name in study.market.sites}
         i = 0 if site is None else list(markets.values())[find(site, list(markets), "site of the plan")]
-        return market_figures(self._studies[i], self._situations.iloc[[0]], self._outcomes[0][i])
+        study = self._studies[i]
+        return market_figures(study, study.market.features_at(self._situations)[0], self._outcomes[0][i])
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. With several situations, `cost` and the profits are sums."""
@@ -113,7 +114,7 @@ class Plan:
         for study, outcome in zip(self._studies, planned, strict=True):
             for name, value in outcome.decisions.items():
                 own_price = name == "price" and study.market.alone
-                named[f"price[{study.market.sites[0]}]" if own_price else str(name)] = float(value) + 0.0
+                named[f"price[{study.market.sites[0]}]" if own_price else str(name)] = float(value)
         return named
 
     def _sections(self) -> list[pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""A market with its fitted demand model and radius, ready to be planned in any situation."""
+"""A market with its fitted demand model and radius, ready to be planned at any features `x`."""
 
 import warnings
 from dataclasses import dataclass
@@ -16,7 +16,8 @@ from erd3ro_core.planning.elasticity import Elasticity
 from erd3ro_core.planning.market import Market
 from erd3ro_core.planning.regressors import choose_regressor, splits
 from erd3ro_core.problem import TwoStageProblem
-from erd3ro_core.risk import MeanCVaR
+from erd3ro_core.risk import NEUTRAL, MeanCVaR
+from erd3ro_core.solution import Solution
 from erd3ro_core.tuning import tune_radius
 
 RADII = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1])  # in mean absolute residuals
@@ -35,7 +36,7 @@ class Outcome:
     expected: float
     tail: float
     worst_case: float
-    message: str
+    radius: float
 
 
 class Study:
@@ -44,74 +45,116 @@ class Study:
         self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
         self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
         self.model = self._fit(slice(None))
-        self.errors = self.model.residuals_ * self._scale(market.conditions, market.prices.to_numpy())
-        self.typical_error = float(abs(self.errors).sum(axis=1).mean())
-        self.radius = float(settings.radius or 0)
+        self.multiple = 0.0  # the tuned radius, in typical errors
         self.overpromised = False
         self._weighted = weighted(problem, risk)
 
-    def tune(self, situation: pd.DataFrame) -> float:
-        """The least multiple of the typical error whose worst case held up on held-out folds."""
-        rows = self.market.sample(self.settings.validation_rows)
-        if not self.typical_error:
-            return 0.0
-        model = self.model if len(rows) == len(self.market) else self._fit(rows)
+    @property
+    def errors(self) -> np.ndarray:
+        """The residuals in units of demand, as rows by sites."""
+        return self.model.residuals_ * self._scale(self.market.X, self.market.prices.to_numpy())
+
+    def typical_error(self, x: np.ndarray) -> float:
+        """The mean absolute error at these features and the median price, summed over the sites."""
+        scale = self._scale(x[None], self.market.prices.median().to_numpy()[None])
+        return float((abs(self.model.residuals_).mean(axis=0) * scale).sum())
+
+    def tune(self) -> None:
+        """Find the least multiple of the typical error whose worst case held up on held-out folds.
+
+        It is found on the most ordinary row, so that no situation's plan depends on another situation.
+        """
+        market, rows = self.market, self.market.sample(self.settings.validation_rows)
+        x = market.X[(market.X**2).sum(axis=1).argmin()]
+        error, most = self.typical_error(x), self._most_radius(x)
+        if error <= 1e-9 * abs(market.demand.to_numpy()).mean() or not most:
+            return
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "No radius kept")  # the plan says so itself
             tuned = tune_radius(
                 self._weighted,
-                model,
-                self._x(situation),
-                radii=list(RADII * self.typical_error),
+                self.model if len(rows) == len(market) else self._fit(rows),
+                _or_none(x),
+                radii=list(np.minimum(RADII * error, most)),
                 risk=self.risk,
                 rule="coverage",
                 coverage=COVERAGE,
-                folds=splits(self.market.rows(rows), self.settings.folds),
+                folds=splits(market.rows(rows), self.settings.folds),
                 tol=LOOSE,
+                time_limit=self.settings.time_limit,
             )
-        self.overpromised = not (tuned.table.coverage > 0.6).any()
-        return tuned.radius / self.typical_error
+        self.multiple, self.overpromised = tuned.radius / error, tuned.table.coverage.max() <= 0.5
 
-    def outcome(self, situation: pd.DataFrame, radius: float | None = None, tol: float = 1e-6) -> Outcome:
-        x, radius = self._x(situation), self.radius if radius is None else radius
-        solution = solve(self._weighted, self.model, x, radius=radius, risk=self.risk, tol=tol)
-        if solution.z is None:
-            raise ValueError(f"No plan was found: the problem is {solution.status}. {solution.message}")
-        profits = self._profits(x, solution.z)
+    def outcome(self, x: np.ndarray, radius: float | None = None, tol: float = 1e-6) -> Outcome:
+        radius = self._radius(x) if radius is None else radius
+        solution = self._solve(self._weighted, x, radius, self.risk, tol)
+        profits = self._profits(x, solution)
         mean, cost = float(profits.mean()), solution.cost / (1 + self.risk.weight)
         tail = -MeanCVaR(1, self.risk.level)(-profits) - mean
         worst = -cost
         if self.risk.weight:
-            held = self.problem.fixed(solution.decisions.to_dict())
-            worst = -solve(held, self.model, x, radius=radius, tol=tol).cost
-        return Outcome(solution.status, cost, solution.decisions, mean, tail, worst, solution.message)
+            worst = -self._solve(
+                self.problem.fixed(solution.decisions.to_dict()), x, radius, NEUTRAL, tol
+            ).cost
+        # Adding 0 turns -0 into 0.
+        return Outcome(
+            solution.status,
+            cost + 0,
+            solution.decisions + 0,
+            mean + 0,
+            tail + 0,
+            min(worst, mean) + 0,
+            radius,
+        )
 
-    def profit_curve(self, situation: pd.DataFrame, prices: np.ndarray) -> pd.DataFrame:
+    def profit_curve(self, x: np.ndarray, prices: np.ndarray, radius: float) -> pd.DataFrame:
         """Profit at each row of `prices`, with the best stock for that price."""
-        x, rows = self._x(situation), []
+        rows = []
         for price in prices:
             held = self._weighted.fixed(dict(enumerate(price)))
-            z = solve(held, self.model, x, radius=self.radius, risk=self.risk, tol=LOOSE).z
-            profits = self._profits(x, z) if z is not None else np.array([np.nan])
+            profits = self._profits(x, self._solve(held, x, radius, self.risk, LOOSE))
             rows.append([price.mean(), profits.mean(), *np.quantile(profits, BAND)])
         return pd.DataFrame(rows, columns=["price", "expected", "low", "high"])
 
-    def demand_band(self, conditions: pd.DataFrame, prices: np.ndarray) -> tuple[np.ndarray, ...]:
+    def demand_band(self, X: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, ...]:
         """The low end, the median and the high end of demand, each as rows by sites."""
-        mean = self.predict(conditions, prices)
+        mean, scale = self.model.predict(_or_none(X), prices), self._scale(X, prices)
         floor = -np.inf if self.settings.support == "none" else 0
         errors = np.quantile(self.model.residuals_, [BAND[0], 0.5, BAND[1]], axis=0)
-        scale = self._scale(conditions, prices)
         return tuple(np.maximum(mean + scale * error, floor) for error in errors)
 
-    def predict(self, conditions: pd.DataFrame, prices: np.ndarray) -> np.ndarray:
-        X = self.market.features(conditions)
-        return np.reshape(self.model.predict(X if X.size else None, prices), (len(prices), -1))
+    def _radius(self, x: np.ndarray) -> float:
+        if self.settings.radius is not None:
+            return float(self.settings.radius)
+        return self.multiple and min(self.multiple * self.typical_error(x), self._most_radius(x))
 
-    def _scale(self, conditions: pd.DataFrame, prices: np.ndarray) -> np.ndarray | float:
+    def _most_radius(self, x: np.ndarray) -> float:
+        """The demand whose revenue is half the profit. With twice that, the safest plan sells nothing."""
+        solution = self._solve(self._weighted, x, 0, self.risk, LOOSE)
+        profit = -solution.cost / (1 + self.risk.weight)
+        price = solution.decisions.iloc[: self.market.prices.shape[1]].max()
+        return float(profit / price / 2) if profit > 0 and price > 0 else 0.0
+
+    def _solve(
+        self, problem: TwoStageProblem, x: np.ndarray, radius: float, risk: MeanCVaR, tol: float
+    ) -> Solution:
+        limit = self.settings.time_limit
+        solution = solve(
+            problem, self.model, _or_none(x), radius=radius, risk=risk, tol=tol, time_limit=limit
+        )
+        if solution.z is None:
+            remedy = "Raise --time-limit." if solution.status == "time_limit" else solution.message
+            raise ValueError(f"No plan was found (status: {solution.status}). {remedy}")
+        return solution
+
+    def _profits(self, x: np.ndarray, solution: Solution) -> np.ndarray:
+        scenarios = scenarios_at(self.problem, self.model, _or_none(x), solution.z)
+        return -scenario_costs(self.problem, solution.z, scenarios)
+
+    def _scale(self, X: np.ndarray, prices: np.ndarray) -> np.ndarray | float:
         if self.model.scale_ is None:
             return 1.0
-        sizes = self.model.scale_.predict(np.column_stack([self.market.features(conditions), prices]))
+        sizes = self.model.scale_.predict(np.column_stack([X, prices]))
         return np.maximum(sizes.reshape(len(prices), -1), self.model._scale_floor)
 
     def _fit(self, rows: Any) -> ResidualModel:
@@ -125,11 +168,10 @@ class Study:
             scale=Elasticity(shrinkage=10) if self.spread == "varying" else None,
             scale_on="all",
         )
-        X = market.X[rows] if market.X.size else None
-        return model.fit(X, market.prices.to_numpy()[rows], market.demand.to_numpy()[rows])
+        return model.fit(
+            _or_none(market.X[rows]), market.prices.to_numpy()[rows], market.demand.to_numpy()[rows]
+        )
 
-    def _x(self, situation: pd.DataFrame) -> np.ndarray | None:
-        return self.market.features(self.market.conditions_at(situation))[0] if self.market.X.size else None
 
-    def _profits(self, x: np.ndarray | None, z: np.ndarray) -> np.ndarray:
-        return -scenario_costs(self.problem, z, scenarios_at(self.problem, self.model, x, z))
+def _or_none(features: np.ndarray) -> np.ndarray | None:
+    return features if features.size else None
