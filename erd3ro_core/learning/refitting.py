@@ -28,10 +28,16 @@ class Refitter:
             raise ValueError(f"The model cannot be fitted to a fold of {len(part)} rows. {error}") from error
 
     def without(self, k: int) -> ResidualModel:
+        """The last residual fills row k's place, so that the others keep theirs from fold to fold."""
         rest = np.arange(len(self.data)) != k
         if self._update and self._update.leverage[k] <= NEARLY_ONE:
-            return copy(self.model)._fit(self.data.take(rest), self._update.without(k))
-        return self.on(rest)
+            model = copy(self.model)._fit(self.data.take(rest), self._update.without(k))
+        else:
+            model = self.on(rest)
+        order = np.arange(len(model.residuals_))
+        order[k:] = np.roll(order[k:], 1)
+        model.residuals_, model.probabilities_ = model.residuals_[order], model.probabilities_[order]
+        return model
 
     def query(self, k: int) -> Any:
         """The covariates of row k, as an `x`."""

@@ -107,7 +107,9 @@ def test_leaving_one_out_equals_refitting(regressor, weights):
     refitter, expected = Refitter(ResidualModel(regressor).fit(awkward, Z, Y, weights)), []
     for k in range(40):
         refitted, updated = refitter.on(np.arange(40) != k), refitter.without(k)
-        np.testing.assert_allclose(updated.residuals_, refitted.residuals_, atol=1e-9)
+        order = [*range(min(k, 39)), *[38] * (k < 39), *range(k, 38)]
+        np.testing.assert_allclose(updated.residuals_, refitted.residuals_[order], atol=1e-9)
+        np.testing.assert_allclose(updated.probabilities_, refitted.probabilities_[order])
         np.testing.assert_allclose(updated.predict(awkward, Z), refitted.predict(awkward, Z))
         expected.append(Y[k] - refitted.predict(awkward, Z)[k])
     known = np.isfinite(expected).all(axis=1)
