@@ -25,6 +25,7 @@ from erd3ro_core.learning.refitting import Refitter
 from erd3ro_core.learning.tables import NUMBER, as_floats
 from erd3ro_core.methods.alignment import align
 from erd3ro_core.methods.arguments import check_choice, check_problem, read_risk
+from erd3ro_core.methods.recycling import Recycler
 from erd3ro_core.methods.scoring import first_stage_cost, scenario_costs
 from erd3ro_core.methods.solve import solve_radii
 from erd3ro_core.problem import TwoStageProblem
@@ -32,8 +33,8 @@ from erd3ro_core.risk import NEUTRAL, MeanCVaR
 
 RULES = ("leave-one-out", "k-fold", "coverage")
 DEFAULT_FOLDS = {"k-fold": 5, "coverage": 30}
-BATCH = 50  # held-out rows that share a pool of bases; fixed, so that the workers cannot change a digit
-TIE = 1e-9  # costs this close, relatively, are equal, and the smaller radius wins
+BATCH = 50  # held-out rows that share bases and cuts; fixed, so that the workers cannot change a digit
+ROUNDING = 1e-9  # a promise that is missed by this little, relatively, has held
 
 Fold = tuple[np.ndarray | None, np.ndarray]  # training rows (None: all the others), held-out rows
 
@@ -104,7 +105,7 @@ def tune_radius(
     results = Parallel(workers, return_as="generator")(delayed(trial.score)(batch) for batch in batches)
     shown = tqdm(results, "Tuning the radius", len(batches), unit="batch", disable=not progress)
     table = trial.summarize([score for batch in shown for score in batch])
-    return Tuning(_choose(table, rule, coverage), table)
+    return Tuning(_choose(table, rule, coverage, tol), table)
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ class _Trial:
     options: dict[str, Any]
 
     def score(self, folds: Sequence[Fold]) -> list[_Score]:
-        fresh = replace(self, problem=deepcopy(self.problem))  # a copy starts with an empty pool
+        # Each batch starts with no bases and no cuts.
+        fresh = replace(self, problem=deepcopy(self.problem), options=self.options | {"recycler": Recycler()})
         return [fresh._score(*fold) for fold in folds]
 
     def summarize(self, scores: list[_Score]) -> pd.DataFrame:
@@ -142,7 +144,7 @@ class _Trial:
             )
         promised, first, second = costs[common].transpose(1, 0, 2)
         shares = weights[common] / weights[common].sum()
-        held = first + second <= promised + TIE * abs(promised)
+        held = first + second <= promised + ROUNDING * abs(promised)
         combine = NEUTRAL
         if self.rule == "leave-one-out":  # one outcome is its own tail; the spread is among the folds
             combine, second = self.risk, second / (1 + self.risk.weight)
@@ -223,13 +225,14 @@ def _check_count(name: str, value: Any, least: int) -> None:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
 
 
-def _choose(table: pd.DataFrame, rule: str, coverage: float) -> float:
+def _choose(table: pd.DataFrame, rule: str, coverage: float, tol: float) -> float:
+    """Costs that agree to the solves' tolerance are a tie, which the smaller radius wins."""
     table = table[table["scored"] > 0]
     if rule == "coverage":
         enough, aim = table["coverage"] >= coverage, f"kept its promise in {coverage:.0%} of the folds"
     else:
         least = table["cost"].min()
-        enough = np.isclose(table["cost"], least, rtol=TIE, atol=0) & np.isfinite(least)
+        enough = np.isclose(table["cost"], least, rtol=tol, atol=0) & np.isfinite(least)
         aim = "had a feasible recourse on all the held-out rows"
     if enough.any():
         return float(table["radius"][enough].min())

@@ -10,6 +10,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 import erd3ro_core as er
 from erd3ro_core.learning import NoPrediction
+from erd3ro_core.methods.recycling import Recycler
+from erd3ro_core.methods.solve import solve_radii
 
 RNG = np.random.default_rng(0)
 X, Z = RNG.uniform(0, 20, (24, 1)), RNG.uniform(100, 300, (24, 1))
@@ -77,6 +79,19 @@ def test_leave_one_out_is_the_plain_loop(name, weights):
     assert tuning.radius == RADII[costs.round(3).argmin()]
     assert (set(tuning.table.scored), set(tuning.table.skipped)) == ({len(scored)}, {24 - len(scored)})
     assert (len(scored) < 24) == (name == "kernel")
+
+
+@pytest.mark.parametrize("lost_sales", [False, True])
+def test_recycled_cuts_hold_for_other_residuals(lost_sales):
+    problem = er.pricing_newsvendor(5, (100, 300), sites=2) if lost_sales else shipments()
+    recycler, outcomes = Recycler(), Y + [[0, 0], [90, -60]] * 12
+    models = [er.ResidualModel().fit(X, Z, demand) for demand in (outcomes, Y, Y[::-1] / 2)]
+    for model in models:
+        options = {"risk": RISK, "tol": 1e-8}
+        recycled = solve_radii(problem, model, QUERY, [10], **options, recycler=recycler)[0]
+        alone = er.solve(problem, model, QUERY, radius=10, **options)
+        assert recycled.status == "optimal" and recycler._duals
+        assert recycled.cost == pytest.approx(alone.cost, rel=2e-8)
 
 
 def test_k_fold_scores_at_the_query_by_a_model_of_the_held_out_rows():

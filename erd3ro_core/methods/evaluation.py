@@ -73,6 +73,13 @@ def constraint_cuts(instance: Instance) -> list[np.ndarray]:
     return [np.append(row, np.zeros(len(instance.lifted_units) + 1 - len(row))) for row in rows]
 
 
+def summed_cut(instance: Instance, sums: np.ndarray) -> np.ndarray:
+    """The cut for scenarios that are not projected, from Σ weight · dual ⊗ (residual, 1)."""
+    T, dual = instance.T, sums[:, -1]
+    on_features = np.concatenate([dual @ T, (T * sums[:, :-1]).sum(axis=1)], axis=1)
+    return np.concatenate([dual @ instance.h, on_features.ravel(), (0.0,)])
+
+
 def _ray_cut(instance: Instance, dual: np.ndarray, ray: int) -> np.ndarray:
     cut = np.zeros(len(instance.lifted_units) + 1)
     cut[instance.factors] = dual @ instance.T @ instance.ray_points[ray, :-1] / instance.ray_lengths[ray]
@@ -100,16 +107,10 @@ class _Shifted:
             costs.values[: self.count],
         )
         weights = mass + risk._premium * risk._tail(values, mass)
-        return float(weights @ values), self._cut(costs.moments(weights, self.points))
+        return float(weights @ values), summed_cut(self.instance, costs.moments(weights, self.points))
 
     def feasibility_cut(self, ray: np.ndarray, index: int) -> tuple[np.ndarray, None]:
-        return self._cut(ray[:, None] * self.points[index]), None
-
-    def _cut(self, sums: np.ndarray) -> np.ndarray:
-        """From Σ weight · dual ⊗ (residual, 1)."""
-        T, dual = self.instance.T, sums[:, -1]
-        on_features = np.concatenate([dual @ T, (T * sums[:, :-1]).sum(axis=1)], axis=1)
-        return np.concatenate([dual @ self.instance.h, on_features.ravel(), (0.0,)])
+        return summed_cut(self.instance, ray[:, None] * self.points[index]), None
 
 
 class _Projected(Adversary):

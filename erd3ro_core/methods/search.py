@@ -10,6 +10,7 @@ import numpy as np
 
 from erd3ro_core.methods.evaluation import Evaluation, constraint_cuts, evaluate_point
 from erd3ro_core.methods.instance import Instance
+from erd3ro_core.methods.recycling import Recycler
 
 GRACE_SECONDS = 2.0  # the first evaluation may overrun the limit by this, so that there is a decision
 # An infinite bound is approached in these steps, in units of the decision's typical size. A cost that
@@ -29,14 +30,21 @@ class Search:
     """Methods improve `best` and `bound` until `closed`. A bound of +inf proves infeasibility."""
 
     def __init__(
-        self, instance: Instance, radius: float, tol: float, deadline: float, earlier: Search | None = None
+        self,
+        instance: Instance,
+        radius: float,
+        tol: float,
+        deadline: float,
+        earlier: Search | None = None,
+        recycler: Recycler | None = None,
     ):
         """An `earlier` search, at a smaller radius, hands on its cuts and its best point."""
         self.instance, self.radius, self.tol, self.deadline = instance, radius, tol, deadline
         self.cuts: list[np.ndarray] = earlier.cuts if earlier else []
         self.start: np.ndarray = earlier.best.point if earlier and earlier.best else instance.start
         if not earlier:
-            self.add_cuts(constraint_cuts(instance))
+            self.add_cuts(constraint_cuts(instance) + (recycler.cuts(instance) if recycler else []))
+        self.recycler = recycler
         self.lower, self.upper = instance.lower.copy(), instance.upper.copy()
         self.upper[-1] = np.inf if radius else 0
         self.best: Evaluation | None = None
@@ -55,6 +63,8 @@ class Search:
             self.instance, point, moments, self.radius, exact, self.check_time
         )
         self.add_cuts(result.cuts)
+        if self.recycler and not exact:  # an exact evaluation mostly repeats the one before it
+            self.recycler.keep(self.instance, result)
         if result.culprit is not None:
             self.culprit = result.culprit
         if allowed and result.exact and result.cost < self.cost:

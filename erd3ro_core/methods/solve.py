@@ -15,6 +15,7 @@ from erd3ro_core.methods.certify import certify
 from erd3ro_core.methods.extensive import solve_extensive
 from erd3ro_core.methods.instance import Instance
 from erd3ro_core.methods.lifted import solve_lifted
+from erd3ro_core.methods.recycling import Recycler
 from erd3ro_core.methods.search import Search, TimeUp, Unbounded
 from erd3ro_core.methods.shape import check_baseline_applies, pivots, suits_extensive_form
 from erd3ro_core.problem import TwoStageProblem
@@ -66,6 +67,7 @@ def solve_radii(
     solver: str = "scip",
     tol: float = 1e-6,
     time_limit: float | None = None,
+    recycler: Recycler | None = None,
 ) -> list[Solution]:
     """A solution for each radius. The solves share their cuts, and each has the whole time limit."""
     started = time.perf_counter()
@@ -83,9 +85,9 @@ def solve_radii(
         if method == "extensive" and not pivots(instance):
             solver = "highs"
 
-    solutions, search = {}, None
+    solutions, search, recycler = {}, None, recycler if method == "lifted" else None
     for radius in sorted(set(sizes)):  # a cut from a positive radius does not hold at 0
-        search = Search(instance, radius, tol, started + (time_limit or np.inf), search)
+        search = Search(instance, radius, tol, started + (time_limit or np.inf), search, recycler)
         solutions[radius] = certify(search, _run(search, method, solver), method, started)
         started = time.perf_counter()
         if solutions[radius].status == "infeasible" and radius:
