@@ -3,6 +3,7 @@
 import argparse
 import ast
 import json
+import logging
 import sys
 import time
 from importlib.util import find_spec
@@ -126,6 +127,8 @@ def _execute(path: Path, copy: Path, parameters: dict[str, Any]) -> None:
 
     from erd3ro_core.cli.kernel import CurrentKernel
 
+    for name in ("papermill", "asyncio"):  # they answer Ctrl-C with tracebacks; failures are reported below
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         papermill.execute_notebook(
             path,
@@ -134,6 +137,7 @@ def _execute(path: Path, copy: Path, parameters: dict[str, Any]) -> None:
             kernel_name="python3",
             kernel_manager_class=CurrentKernel,
             progress_bar=False,
+            shutdown_kernel="immediate",
             stderr_file=sys.stderr,  # the studies' own progress bars
         )
     except papermill.PapermillExecutionError as error:

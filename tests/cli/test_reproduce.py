@@ -1,6 +1,8 @@
 """`erd3ro reproduce` and `erd3ro notebooks`, with papermill and a real kernel on small notebooks."""
 
 import json
+import signal
+import subprocess
 import sys
 
 import nbformat
@@ -17,6 +19,7 @@ SMALL = {
         "open(f'{out}/seen.json', 'w'))",
     ),
     "02_broken": ('out = "runs/default"', "raise ValueError('too few rows')"),
+    "03_slow": ('out = "runs/default"', "import sys, time\nprint('busy', file=sys.stderr)\ntime.sleep(300)"),
 }
 
 
@@ -48,9 +51,26 @@ def test_a_notebook_gets_what_it_declares_and_runs_in_this_environment(small, mo
     assert [path.name for path in (out / "notebooks").iterdir()] == ["01_first.ipynb"]
 
 
-def test_a_failing_notebook_is_named_with_its_error(small, capsys):
+def test_a_failing_notebook_is_named_with_its_error(small, capfd):
     assert main(["reproduce", "--only", "broken"]) == 1
-    assert "02_broken failed: ValueError: too few rows" in capsys.readouterr().err
+    error = capfd.readouterr().err
+    assert error.startswith("erd3ro reproduce: error: 02_broken failed: ValueError: too few rows")
+    assert error.count("\n") == 1, error
+
+
+def test_ctrl_c_stops_a_notebook_without_a_traceback(small):
+    code = """
+import pathlib, signal, sys
+from erd3ro_core.cli import main, notebooks
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+notebooks.FOLDER = pathlib.Path("source")
+sys.exit(main(["reproduce", "--only", "slow"]))
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as command:
+        assert command.stderr.readline() == "busy\n"
+        command.send_signal(signal.SIGINT)
+        assert command.communicate(timeout=60)[1].strip() == "erd3ro reproduce: interrupted"
+    assert command.returncode == 130
 
 
 @pytest.mark.parametrize(
@@ -78,7 +98,7 @@ def test_a_silent_scheduler_stops_the_run_at_once(small, capsys, monkeypatch, si
 def test_copying_the_notebooks_keeps_edits(small):
     folder = small / "my" / "notebooks"
     assert main(["notebooks", str(folder)]) == 0
-    edited, removed = sorted(folder.iterdir())
+    edited, removed, _ = sorted(folder.iterdir())
     edited.write_text("mine")
     removed.unlink()
     assert main(["notebooks", str(folder)]) == 0
