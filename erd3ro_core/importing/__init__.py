@@ -72,12 +72,16 @@ def _find(argument: str, given: Any, model: WrittenModel) -> dict[str, str]:
         respelt[_letters(name.partition(DUPLICATE)[0])].append(name)
     found: dict[str, str] = {}
     for label in _labels(argument, given):
-        matches = [label] if label in model.variables else respelt[_letters(label)]
+        in_ascii = label.encode("ascii", "replace").decode()  # Pyomo writes Köln as K_ln
+        matches = respelt[_letters(label)] or respelt[_letters(in_ascii)]
+        if label in model.variables:
+            matches = [label]
         if not matches:
             near = ", ".join(difflib.get_close_matches(label, model.variables, cutoff=0))
             raise ValueError(
                 f"{argument} names {label!r}, but the model has no such variable; the nearest are: {near}. "
-                'Pyomo keeps names only with io_options={"symbolic_solver_labels": True}.'
+                'Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and leaves out '
+                "unused variables. gurobipy drops the names from an MPS file if one holds a space or a colon."
             )
         if len(matches) > 1:
             raise ValueError(f"{argument} names {label!r}, which fits several variables. Name them apart.")

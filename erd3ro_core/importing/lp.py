@@ -10,7 +10,7 @@ from erd3ro_core.solvers.written_model import Row, Terms, WrittenModel, limit, o
 
 SECTION = re.compile(
     r"""(?: (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
-    | (?P<other>general\s+constraints?|gen\s*cons|semi-continuous|semis?|sos|pwlobj|user\s+cuts)
+    | (?P<other>general\s+constraints?|gen\s*cons|semi-?continuous|semis?|sos|pwlobj|user\s+cuts)
     | (?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s+\d$)?) | (?P<bounds>bounds?)
     | (?P<binary>bin(?:ary|aries)?) | (?P<integer>gen(?:erals?)?|integers?) | (?P<end>end)
     )(?:$|\s+(?![\s:<>=]|free\b))""",

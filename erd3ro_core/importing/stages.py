@@ -109,11 +109,12 @@ def _sort(terms: Terms, places: dict[str, tuple[str, int]], where: str) -> Sorte
         if len(shape) > 2:
             raise outside_the_class(f"{where} has a higher power, {term}", "Multiply at most two variables.")
         if shape not in SHAPES:
-            kind, remedy = (
-                ("a recourse variable by a variable", "If it is decided in advance, list it in first_stage.")
-                if "w" in shape
-                else ("two uncertain variables", "Make their product an uncertain variable of its own.")
-            )
+            kind, remedy = "two uncertain variables", "Make their product an uncertain variable of its own."
+            if "w" in shape:
+                kind = "a recourse variable by a variable"
+                remedy = (
+                    "Rewrite the term, or add the variable to first_stage or uncertain if it belongs there."
+                )
             raise outside_the_class(f"{where} multiplies {kind}, {term}", remedy)
         result[shape][tuple(i for _, i in factors)] = value
     return result

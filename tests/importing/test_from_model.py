@@ -189,6 +189,14 @@ def test_bad_names(names, message):
         TwoStageProblem.from_model(scip_shop(), *names)
 
 
+def test_a_name_that_pyomo_stripped_of_its_accents_is_found(tmp_path):
+    (tmp_path / "shop.lp").write_text((FILES / "pyomo.lp").read_text().replace("north", "K_ln"))
+    demand = ["demand[Köln]", "demand[south]"]
+    assert (
+        TwoStageProblem.from_model(tmp_path / "shop.lp", ["price", "open"], demand).uncertain_names == demand
+    )
+
+
 def test_what_is_not_a_model(tmp_path):
     with pytest.raises(TypeError, match="LP or MPS file"):
         TwoStageProblem.from_model({}, ["z"], ["y"])
