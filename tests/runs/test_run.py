@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import erd3ro_core as er
 from erd3ro_core.runs import Run, check_parameters
 from erd3ro_core.runs.manifest import read_manifest
 from erd3ro_core.runs.store import Store
@@ -32,6 +33,21 @@ def last_step(folder):
 def test_results_are_in_order_for_any_number_of_workers(tmp_path, workers):
     outcomes = Run(tmp_path, "study", {}, workers=workers).map(make_draw(), SEEDS)
     assert outcomes == [(task, make_draw()(**task), None) for task in SEEDS]
+
+
+def test_solves_agree_to_the_last_bit_for_any_number_of_workers(tmp_path):
+    problem = er.shipment_pricing([[1.0, 3.0], [2.0, 1.0]], price_bounds=(0, 60))
+
+    def replicate(seed):
+        rng = np.random.default_rng(seed)
+        prices = rng.uniform(10, 60, (40, 1))
+        model = er.ResidualModel().fit(None, prices, 200 - 3 * prices + rng.normal(0, 9, (40, 2)))
+        solution = er.solve(problem, model, radius=1)
+        return solution.status, solution.cost, solution.z.tolist()
+
+    alone, shared = (Run(tmp_path / str(n), "study", {}, workers=n).map(replicate, SEEDS) for n in (1, 2))
+    assert alone == shared
+    assert {outcome.value[0] for outcome in alone} == {"optimal"}
 
 
 def test_only_missing_and_damaged_entries_are_computed_again(tmp_path):
