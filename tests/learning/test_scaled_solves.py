@@ -1,0 +1,32 @@
+"""Errors of varying size, followed through a solve and held against a brute force."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeRegressor
+
+import erd3ro_core as er
+
+
+@pytest.mark.parametrize("support", [None, (0, np.inf)])
+@pytest.mark.parametrize("scale_on", ["covariates", "all"])
+@pytest.mark.parametrize("scale", [LinearRegression(), DecisionTreeRegressor(max_depth=2, random_state=0)])
+def test_no_price_and_stock_beat_the_solution(scale, scale_on, support):
+    rng, risk = np.random.default_rng(0), er.MeanCVaR(1, 0.8)
+    x, prices = rng.uniform(1, 3, 40), rng.uniform(100, 300, 40)
+    demand = rng.normal(350 - prices, x * prices / 4)
+    model = er.ResidualModel(support=support, scale=scale, scale_on=scale_on).fit(x, prices, demand)
+    solution = er.solve(er.shipment_pricing([[10]], price_bounds=(100, 300)), model, 2.5, risk=risk)
+
+    def cost(price, stock, y):
+        return 5 * stock + risk(10 * y.clip(min=0) + 100 * (y - stock).clip(min=0) - price * y)
+
+    def least_cost(price):
+        y = model.scenarios(2.5, price)[:, 0]
+        return min(cost(price, stock, y) for stock in y.clip(min=0))
+
+    assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(cost(*solution.z, model.scenarios(2.5, solution.z[0])[:, 0]))
+    least = min(map(least_cost, np.linspace(100, 300, 41)))
+    assert solution.bound <= least + 1e-9 * abs(least)
+    assert solution.cost == pytest.approx(least, rel=0.03)
