@@ -38,11 +38,18 @@ class MeanCVaR:
 
     def _tail(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """How much of each outcome's probability lies in the worst `1 - level` share."""
-        tail, share = np.zeros(len(costs)), 1 - self.level
-        if self.weight:
-            spared = max(len(costs) - 1 - int(min(share / mass.min(), len(costs))), 0) if mass.all() else 0
-            worst = np.argpartition(costs, spared)[spared:]  # only these can be in the tail
-            worst = worst[np.argsort(costs[worst])[::-1]]
+        n, share = len(costs), 1 - self.level
+        tail = np.zeros(n)
+        if not self.weight:
+            return tail
+        least = float(mass.min())
+        spared = max(n - 1 - int(share / least), 0) if least * n > share else 0
+        worst = costs.argpartition(spared)[spared:]  # only these can be in the tail
+        if least * n > 1 - 1e-15:  # equally likely: all are in it but the first, which gets the rest
+            tail[worst] = least
+            tail[worst[0]] = max(share - least * (len(worst) - 1), 0)
+        else:
+            worst = worst[costs[worst].argsort()[::-1]]
             theirs = mass[worst]
             tail[worst] = np.minimum(np.maximum(share + theirs - theirs.cumsum(), 0), theirs)
         return tail

@@ -12,10 +12,6 @@ from erd3ro_core.solution import Solution, Status
 
 SAME_FORECAST = 1e-12  # relative to an outcome's size
 NUDGES = np.array([0, *(sign * 10.0**power for power in range(-9, -4) for sign in (1, -1))])
-NO_PROOF = (
-    "There is no certified bound: this regressor is interpolated from its predictions. The cost is true, "
-    "but a better decision may exist."
-)
 NUMERICAL = "Rounding kept the gap from closing. The cost is true. Try a larger tol, or tighter bounds."
 
 
@@ -30,7 +26,7 @@ def certify(search: Search, ending: Exception | None, method: str, started: floa
         ]
         seconds = time.perf_counter() - started
         log += [(seconds, bound, cost)] if z is not None else []
-        if not search.proven:
+        if search.doubt:
             log = [(at, -np.inf, upper) for at, _, upper in log]
         return Solution(
             status, z, cost, bound, method, seconds, message, problem.names, problem.maximize, log
@@ -40,7 +36,7 @@ def certify(search: Search, ending: Exception | None, method: str, started: floa
         return solution("unbounded", None, -np.inf, -np.inf, _why_unbounded(search, ending))
     with search.overtime():
         cost = _true_cost(search)
-    bound = search.bound if search.proven else -np.inf
+    bound = -np.inf if search.doubt else search.bound
     if search.best is None:
         if isinstance(ending, TimeUp):
             return solution(
@@ -63,8 +59,8 @@ def certify(search: Search, ending: Exception | None, method: str, started: floa
     if cost - bound <= search.tol * abs(cost):
         return solution("optimal", z, cost, bound)
     if isinstance(ending, TimeUp):
-        return solution("time_limit", z, cost, bound, "" if search.proven else NO_PROOF)
-    return solution("approximate", z, cost, bound, NUMERICAL if search.proven else NO_PROOF)
+        return solution("time_limit", z, cost, bound, search.doubt)
+    return solution("approximate", z, cost, bound, search.doubt or NUMERICAL)
 
 
 def _true_cost(search: Search) -> float:
@@ -74,7 +70,7 @@ def _true_cost(search: Search) -> float:
         # predict() rounds in its own way, so a jump may lie a little off its place.
         points = np.tile(best.point, (len(NUDGES), 1))
         smooth = instance.driving[~instance.problem.integer[instance.driving]]
-        points[:, smooth] += NUDGES[:, None] * instance.units[smooth] * search.proven
+        points[:, smooth] += NUDGES[:, None] * instance.units[smooth] * (not search.doubt)
         points = points.clip(search.lower, search.upper)
         errors = _mismatch(search, instance.forecast.moments(points[:, instance.driving]))
         search.best, search.cost = None, np.inf

@@ -38,7 +38,7 @@ class Coupling:
         """Raise the envelope by the cut found at price t, alone and blended with its neighbours."""
         self._tried, self._feasible = self._tried + 1, self._feasible + (proof.bound < np.inf)
         if self._feasible in NARROW_AT and proof.bound < np.inf:
-            self._narrow(envelope)
+            self.narrow(envelope)
         if self._tried > 40 and np.isinf(self.high - self.low)[self.path.coupled].any():
             raise NoFiniteRange
         envelope.split_at(t)
@@ -89,7 +89,7 @@ class Coupling:
         widths = np.minimum((self.high - self.low)[self.path.coupled], REACHES[-1])
         return polynomials[0] + (below_negative_part(polynomials[1:], left, right).T @ widths).T
 
-    def _narrow(self, envelope: Envelope) -> None:
+    def narrow(self, envelope: Envelope) -> None:
         """Shrink the ranges to what beats the best cost when each cut takes its weakest price."""
         search, coupled, (origin, direction) = self.search, self.path.coupled, self._origin()
         if not search.best:

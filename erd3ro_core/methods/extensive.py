@@ -13,7 +13,7 @@ def solve_extensive(search: Search, solver: ModuleType) -> None:
     form = Formulation(search, solver)
     form.bound_multiplier()
     objective = form.total_cost(form.recourse_costs(form.moved_points()))
-    for gap in (search.tol / 2, search.tol / 100):  # again only if the solver's tolerances spoilt the proof
+    for gap in (search.tol / 2, search.tol / 100, 1e-9):  # again only if the solver's tolerances spoilt it
         outcome, point = form.minimize(objective, gap)
         if outcome.status == "unbounded":
             raise Unbounded

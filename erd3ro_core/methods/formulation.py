@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from erd3ro_core.learning.responses import Affine, Forest, Network
-from erd3ro_core.methods.search import Search
+from erd3ro_core.methods.search import INTERPOLATED, Search
 from erd3ro_core.methods.shape import MOST_TABLE_ROWS, check_embeddable, integer_grid
 from erd3ro_core.methods.units import constraint_rows
 from erd3ro_core.solvers import embeddings
@@ -154,7 +154,7 @@ class Formulation:
             return embeddings.embed_table(*table, regions), table[1].min(axis=0), table[1].max(axis=0)
         if len(seen) == 1 and (lifted and not isinstance(response, Affine) or forecast.scale_varies):
             pieces = forecast.pieces(low[0], high[0])
-            self.search.proven = pieces.exact
+            self.search.doubt = "" if pieces.exact else INTERPOLATED
             return embeddings.embed_pieces(pieces, regions, 0), *embeddings.pieces_range(pieces)
         with np.errstate(invalid="ignore"):  # an affine mean needs no range unless it is projected
             least, most = embeddings.output_range(response, low, high)

@@ -16,7 +16,7 @@ from erd3ro_core.methods.formulation import Formulation
 from erd3ro_core.methods.master import accept, add_summed_cuts, iterate, planes_for_the_rest, seed
 from erd3ro_core.methods.one_price import solve_one_price
 from erd3ro_core.methods.planes import CuttingPlanes
-from erd3ro_core.methods.search import Search
+from erd3ro_core.methods.search import INTERPOLATED, Search
 from erd3ro_core.methods.shape import is_convex, pivots, price_pieces
 
 SCOUTS = 8  # points tried for each pivot before the first master, which costs far more than they do
@@ -35,7 +35,7 @@ def solve_lifted(search: Search, solver: ModuleType) -> None:
         and integers <= set(held)
         and (pieces := price_pieces(instance, held[0]))
     ):
-        search.proven = pieces.exact
+        search.doubt = "" if pieces.exact else INTERPOLATED
         with contextlib.suppress(NoFiniteRange):
             return solve_one_price(search, held[0], pieces)
     if not integers and is_convex(instance):

@@ -26,8 +26,8 @@ def iterate(form: Formulation, objective: Expression, refine: Refine) -> None:
         before = search.cost, search.bound
         open_gap = (search.cost - search.bound) / abs(search.cost) if 0 < abs(search.cost) < np.inf else 1
         gap = max(min(open_gap / 10, 1e-2), tightest)
-        outcome, point = form.minimize(objective, gap)
-        bound = np.inf if outcome.status == "infeasible" else outcome.bound
+        outcome, point = form.minimize(objective * search.priced, gap)  # first, any feasible point
+        bound = np.inf if outcome.status == "infeasible" else outcome.bound if search.priced else -np.inf
         if boxed := outcome.status == "unbounded":  # look for the missing cuts inside a box
             form.program.bound(form.point, *search.box(REACHES[reach]))
             outcome, point = form.minimize(objective, gap)

@@ -16,6 +16,7 @@ from erd3ro_core.methods.price_path import PricePath
 from erd3ro_core.methods.search import Search, Unbounded
 
 HORIZON = 1e4  # times the last breakpoint or the typical price: a cost still falling there is unbounded
+FURTHEST = 1e7  # times the typical price: as far as floating point can follow the cost
 STRIDE = 10.0  # a price goes at most this many times as far out as any before it
 SHARE = 0.1  # of the open gap, to which each price is solved
 
@@ -43,35 +44,44 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
         t, before = point[price] / path.unit, search.cost
         planes.hold(point, path.moments(piece, t))
         proof = planes.minimize(accuracy, np.inf if coupling else search.cost)
+        if coupling:
+            proof = planes.firmer(proof, path.coupled)
         cut = sum(weight * search.cuts[k] for k, weight in enumerate(proof.multipliers.tolist()) if weight)
         if proof.bound == -np.inf:
             return
         if proof.bound < np.inf:
             cut[1 + instance.multiplier] += search.radius / money
         if coupling:
+            if repeats:
+                coupling.narrow(envelope)
             coupling.tighten(envelope, t, cut, proof)
         else:
             polynomials = path.polynomials(cut[None], envelope)[0]
             bound = polynomials[0] + (polynomials[1:].T @ proof.scaled_point).T
             envelope.raise_to(bound) if proof.bound < np.inf else envelope.exclude(bound - [1e-11, 0, 0])
 
+        if final and repeats:  # the cost has stopped falling, but nothing proves that it never will again
+            envelope.split_at(t)
+            envelope.keep((envelope.left + envelope.right) / 2 / t <= 1)
+            search.doubt = (
+                f"There is no certified bound: values of {instance.problem.names[price]} beyond "
+                f"{point[price]:.0e} could not be ruled out. The cost is true. Give that decision a finite bound."
+            )
         values, places = lowest(envelope.quadratics, envelope.left, envelope.right)
         search.record(_as_cost(values.min(initial=np.inf), money))
         if search.closed:
             return
         segment = int(values.argmin())
-        target, following = places[segment], int(envelope.piece[segment])
-        if final and abs(target) == FAR and target * t > 0 and search.cost < before:
+        target, following = float(places[segment]), int(envelope.piece[segment])
+        endless = abs(target) > FURTHEST and np.isinf((search.upper if target > 0 else search.lower)[price])
+        if final and endless and target * t > 0 and search.cost < before:
             raise Unbounded(price)
         furthest = max(furthest, abs(t))
-        target = min(
-            max(min(max(target, -STRIDE * furthest), STRIDE * furthest), envelope.left[segment]),
-            envelope.right[segment],
-        )
+        reach = min(STRIDE * furthest, FURTHEST if endless else np.inf)
+        target = min(max(min(max(target, -reach), reach), path.left[following]), path.right[following])
         inner_end = min(abs(path.left[following]), abs(path.right[following])) % FAR
-        final = abs(places[segment]) == FAR and abs(target) >= HORIZON * max(inner_end, 1)
-        same = following == piece and abs(target - t) <= 2 * hair / path.unit
-        repeats = repeats + 1 if same or abs(target) > 1e12 else 0
+        final = endless and abs(target) >= min(HORIZON * max(inner_end, 1), FURTHEST)
+        repeats = repeats + 1 if following == piece and abs(target - t) <= 2 * hair / path.unit else 0
         t, piece = target, following
         envelope.keep(values <= search.cost / money)
 

@@ -34,9 +34,10 @@ class CuttingPlanes:
         )
         self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=1e-10)
         self._rows = np.empty((0, len(free) + 1))
-        self._count, self._has_cost, self._reach = 0, False, 0
+        self._count, self._has_cost, self._reach, self._zoom = 0, False, 0, 1.0
         # In many dimensions the LP's minimiser jumps about, so go only part of the way to it.
         self._step = 1.0 if len(free) <= 3 else max(0.2, 2 / len(free))
+        self._open = np.isinf([search.lower[free], search.upper[free]])
         self._set_box()
 
     def hold(self, point: np.ndarray, moments: np.ndarray, slopes: np.ndarray | None = None) -> None:
@@ -46,11 +47,16 @@ class CuttingPlanes:
         self._linearise(point, moments)
         if self._count:
             rows, sides = self._as_rows(self.search.cuts[: self._count])
+            # Far out, the costs dwarf the LP's tolerances unless they are scaled back.
+            zoom = max(abs(sides * rows[:, -1]).max() / 1e3, 1.0)
             if (abs(rows - self._rows) <= 1e-14 * abs(rows)).all():
-                self._lp.set_sides(sides)
+                self._lp.set_sides(sides / zoom)
             else:
-                self._lp.replace_rows(rows, sides)
+                self._lp.replace_rows(rows, sides / zoom)
                 self._rows = rows
+            if zoom != self._zoom:
+                self._zoom = zoom
+                self._set_box()
         self._add_new_cuts()
 
     def minimize(self, accuracy: Callable[[float], float], cutoff: float = np.inf) -> Certificate:
@@ -61,8 +67,8 @@ class CuttingPlanes:
             if not self._solve():
                 return self._infeasible()
             x, multipliers = self._lp.solution()
+            pressed, best, x = self._pressed(x, multipliers), self._best, x * self._zoom
             bound, x = float(self._cost @ x) * self.instance.money if self._has_cost else -np.inf, x[:-1]
-            pressed, best = self._pressed(x, multipliers), self._best
             if bound >= cutoff and pressed is None:
                 return Certificate(bound, multipliers, x)
             repeats, previous = repeats + 1 if x.tolist() == previous else 0, x.tolist()
@@ -91,6 +97,25 @@ class CuttingPlanes:
                 return Certificate(bound if pressed is None else -np.inf, multipliers, x)
             if result.cost < (best.cost if best else np.inf):
                 self._best = result
+
+    def firmer(self, proof: Certificate, entries: np.ndarray) -> Certificate:
+        """Other multipliers for the same bound, under which the `entries` at their lower bounds have room.
+
+        At a degenerate corner, such as no stock at all, the LP's own leave none, and a cut blended by
+        them fails at every other price.
+        """
+        x, lean = proof.scaled_point, np.zeros(len(self._cost))
+        lean[entries] = x[entries] * self.units[entries] == self.search.lower[self.free[entries]]
+        if np.isfinite(proof.bound) and lean[entries].all():
+            for size in (1e-1, 1e-2, 1e-3, 1e-4):
+                self._lp.set_cost(self._cost - size * lean)
+                if self._lp.solve() == "optimal" and np.allclose(
+                    self._lp.solution()[0][:-1] * self._zoom, x, 0, 1e-12
+                ):
+                    proof = Certificate(proof.bound, self._lp.solution()[1], x)
+                    break
+            self._lp.set_cost(self._cost)
+        return proof
 
     def _confirm(self, best: Evaluation) -> bool:
         """Whether the best point's cost stands, once it is exact or cannot matter."""
@@ -135,18 +160,19 @@ class CuttingPlanes:
     def _add_new_cuts(self) -> None:
         if cuts := self.search.cuts[self._count :]:
             rows, sides = self._as_rows(cuts)
-            self._lp.add_rows(rows, sides)
+            self._lp.add_rows(rows, sides / self._zoom)
             self._rows, self._count = np.concatenate([self._rows, rows]), self._count + len(cuts)
             if not self._has_cost and rows[:, -1].any():
                 self._has_cost = True
                 self._set_box()
 
     def _set_box(self) -> None:
-        self._low, self._high = (
-            side[self.free] / self.units for side in self.search.box(REACHES[self._reach])
-        )
-        far = np.inf if self._has_cost else 0
-        self._lp.set_bounds(np.append(self._low, -far), np.append(self._high, far))
+        sides = np.empty((2, len(self._cost)))
+        box = self.search.box(REACHES[self._reach] * self._zoom**0.5)
+        sides[:, :-1] = np.array(box)[:, self.free] / (self.units * self._zoom)
+        sides[:, -1] = (-np.inf, np.inf) if self._has_cost else 0
+        self._lp.set_bounds(*sides)
+        self._walls = np.where(self._open, sides[:, :-1], np.nan)  # the sides that are only artificial
 
     def _solve(self) -> bool:
         """Solve the LP, widening the box if only that makes it feasible."""
@@ -167,7 +193,9 @@ class CuttingPlanes:
 
     def _pressed(self, x: np.ndarray, multipliers: np.ndarray) -> int | None:
         """An entry that only the artificial box holds back, in which case the LP proves nothing."""
+        touching = x[:-1] == self._walls
+        if not touching.any():
+            return None
         reduced = (self._cost - multipliers @ self._rows)[:-1]
-        wants = np.where(reduced > 0, self.search.lower[self.free], self.search.upper[self.free])
-        held = np.isinf(wants) & (abs(reduced) > 2e-9) & ((x == self._low) | (x == self._high))
+        held = (touching[0] & (reduced > 2e-9)) | (touching[1] & (reduced < -2e-9))
         return int(self.free[held.argmax()]) if held.any() else None

@@ -16,6 +16,10 @@ GRACE_SECONDS = 2.0  # the first evaluation may overrun the limit by this, so th
 # An infinite bound is approached in these steps, in units of the decision's typical size. A cost that
 # still falls at the last is unbounded.
 REACHES = (4.0, 1e2, 1e4, 1e6, 1e8)
+INTERPOLATED = (
+    "There is no certified bound: this regressor is interpolated from its predictions. The cost is true, "
+    "but a better decision may exist."
+)
 
 
 class TimeUp(Exception):
@@ -50,7 +54,8 @@ class Search:
         self.best: Evaluation | None = None
         self.latest: Evaluation | None = None
         self.cost, self.bound = np.inf, -np.inf
-        self.proven = True  # False once the bound rests on an interpolation
+        self.doubt = ""  # why the bound is no proof, if it is none
+        self.priced = False  # whether some point has had a finite cost, and so given a cut on the cost
         self.culprit: int | None = None
         self.log: list[tuple[float, float, float]] = []
 
@@ -65,6 +70,7 @@ class Search:
         self.add_cuts(result.cuts)
         if self.recycler and not exact:  # an exact evaluation mostly repeats the one before it
             self.recycler.keep(self.instance, result)
+        self.priced |= result.cost < np.inf
         if result.culprit is not None:
             self.culprit = result.culprit
         if allowed and result.exact and result.cost < self.cost:

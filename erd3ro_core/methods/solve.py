@@ -102,12 +102,13 @@ def _run(search: Search, method: str, solver: str) -> Exception | None:
         if method != "lifted":
             check_baseline_applies(search.instance, method)
             scout = _bound_the_prices(search, solver)
-        if not (scout and scout.bound == np.inf):
+        if not scout or scout.best:
             METHODS[method](search, backend(solver))
     except (TimeUp, Unbounded, UnboundedRecourse) as ending:
         return ending
     finally:
         if scout:
+            search.doubt = search.doubt or scout.doubt
             search.bound = min(search.bound, scout.bound) if scout.best else scout.bound
     return None
 
@@ -131,7 +132,8 @@ def _bound_the_prices(search: Search, solver: str) -> Search | None:
 def _blame_the_radius(search: Search, method: str, solver: str) -> None:
     """Raise if the problem is infeasible only because the ball reaches outcomes without a recourse."""
     nominal = Search(search.instance, 0, 1e-2, search.deadline)
-    if not isinstance(_run(nominal, method, solver), Unbounded) and not nominal.best:
+    ending = _run(nominal, method, solver)
+    if nominal.bound == np.inf or isinstance(ending, TimeUp) and not nominal.best:
         return
     if search.culprit is None and nominal.best:
         with search.overtime():

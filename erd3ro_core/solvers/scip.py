@@ -23,8 +23,17 @@ _STATUSES: dict[str, Any] = {
 
 
 def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
+    try:
+        return _solve(program, gap, deadline, careful=False)
+    except RuntimeError:
+        return _solve(program, gap, deadline, careful=True)
+
+
+def _solve(program: ScaledProgram, gap: float, deadline: float, careful: bool) -> Outcome:
     model = pyscipopt.Model()
     model.hideOutput()
+    if careful:
+        model.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
     x = {
         k: model.addVar(
             vtype="I" if program.integer[k] else "C", lb=_side(program.lower[k]), ub=_side(program.upper[k])
@@ -42,7 +51,7 @@ def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
         {
             "limits/gap": gap,
             "limits/time": min(max(deadline - time.perf_counter(), 0), 1e20),
-            "numerics/feastol": feasibility_tolerance(gap),
+            "numerics/feastol": max(feasibility_tolerance(gap), 1e-7 * careful),
             "nlp/disable": True,  # the NLP solver aborts the process on large models, and is slower
             "separating/aggregation/freq": -1,  # spends seconds on the kernel's big-M rows, to no gain
             "misc/catchctrlc": False,
