@@ -5,7 +5,6 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from erd3ro_core.planning.market import MIN_ROWS
 from erd3ro_core.planning.study import Study
 
 
@@ -17,8 +16,10 @@ def backtest(study: Study, periods: int) -> pd.DataFrame:
             f"The number of periods to hold out must be a positive whole number, not {periods!r}."
         )
     held = market.times > market.times.max() - periods
-    if (~held).sum() < MIN_ROWS:
-        raise ValueError(f"Holding out {periods} periods leaves fewer than {MIN_ROWS} rows. Hold out fewer.")
+    if (~held).sum() < market.least_rows:
+        raise ValueError(
+            f"Holding out {periods} periods leaves under {market.least_rows} rows. Hold out fewer."
+        )
     earlier, later = market.rows(np.flatnonzero(~held)), market.rows(np.flatnonzero(held))
     blind = Study(earlier, study.problem, study.risk, study.settings)
     low, median, high = (

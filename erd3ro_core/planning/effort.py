@@ -12,10 +12,10 @@ from erd3ro_core.planning.regressors import REGRESSORS
 SUPPORTS = ("nonnegative", "projection", "none")
 RESIDUALS = ("jackknife", "in-sample")
 SPREADS = ("constant", "varying")
-MANY_MARKETS = 12
 MANY_ROWS = 100_000
-MANY_SITES = 4  # planned together
-TUNED_MARKETS = 4
+MANY_SITES = 12
+FEW_SITES = 4
+SCENARIOS = 10_000
 VALIDATION_ROWS = 5000
 TIME_LIMIT = 60.0  # seconds a solve
 
@@ -30,6 +30,7 @@ class Effort:
     support: str | None = None
     radius: float | None = None
     folds: int | None = None
+    scenarios: int | None = None
     time_limit: float = TIME_LIMIT
 
     def __post_init__(self) -> None:
@@ -41,8 +42,11 @@ class Effort:
             raise ValueError(f"--support is {' or '.join(SUPPORTS)}, not {self.support!r}.")
         if self.radius is not None:
             require_amount("--radius", self.radius)
-        if self.folds is not None and not (isinstance(self.folds, Integral) and self.folds >= 2):
-            raise ValueError(f"--folds must be a whole number of at least 2, not {self.folds!r}.")
+        for option, count in ("--folds", self.folds), ("--scenarios", self.scenarios):
+            if count is not None and not (isinstance(count, Integral) and count >= 2):
+                raise ValueError(f"{option} must be a whole number of at least 2, not {count!r}.")
+        if isinstance(self.regressor, list | tuple) and not self.regressor:
+            raise ValueError("The list of regressors is empty. Name one, or leave it out.")
         if not (isinstance(self.time_limit, Real) and self.time_limit > 0):
             raise ValueError(f"--time-limit must be a positive number of seconds, not {self.time_limit!r}.")
 
@@ -56,52 +60,54 @@ class Settings:
     radius: float | None
     folds: int
     validation_rows: int
-    tuned_markets: int
+    tuned_sites: int
+    scenarios: int
     time_limit: float
 
 
-def settle(effort: Effort, markets: Sequence[Market]) -> tuple[Settings, list[str]]:
-    """The settings for these markets, and a note for each default that stepped down."""
+def settle(effort: Effort, markets: Sequence[Market], shipping: bool) -> tuple[Settings, list[str]]:
+    """The settings for these markets, and a note if any default stepped down."""
     rows, longest = sum(map(len, markets)), max(map(len, markets))
-    sites, several_prices = len(markets[0].sites), markets[0].prices.shape[1] > 1
-    notes = []
+    together, several_prices = len(markets[0].sites), markets[0].prices.shape[1] > 1
+    sites, steps = together * len(markets), []
+    if several_prices and effort.spread == "varying":
+        raise ValueError("--spread varying needs one price when there is a network. Leave it out.")
 
-    def default(given: Any, usual: Any, lighter: Any, when: bool, note: str) -> Any:
+    def default(given: Any, usual: Any, lighter: Any, when: bool, step: str) -> Any:
         if given is not None:
             return given
         if when:
-            notes.append(f"Stepped down to save time: {note}")
+            steps.append(step)
         return lighter if when else usual
 
-    large = len(markets) > MANY_MARKETS or rows > MANY_ROWS or several_prices or sites > MANY_MARKETS
+    large = sites > MANY_SITES or rows > MANY_ROWS or several_prices
     simple = ["linear"] if several_prices else ["linear", "elasticity"]
-    note = f"the model is {' or '.join(simple)} (see --regressor)."
-    regressor = default(effort.regressor, list(REGRESSORS), simple, large, note)
-    spread = effort.spread or ("constant" if several_prices else None)
+    step = f"the model is {' or '.join(simple)} (--regressor)"
+    regressor = default(effort.regressor, list(REGRESSORS), simple, large, step)
     if several_prices:
-        note = "demand is not kept from going negative (see --support)."
-        support = default(effort.support, "nonnegative", "none", True, note)
+        support = default(effort.support, "nonnegative", "none", True, "demand may go negative (--support)")
     else:
-        note = "projection alone keeps demand nonnegative, so the worst case is cautious (see --support)."
-        support = default(
-            effort.support, "nonnegative", "projection", sites > MANY_SITES or rows > MANY_ROWS, note
-        )
-    note = f"3 folds on at most {VALIDATION_ROWS:,} rows a site (see --folds)."
-    folds = default(effort.folds, 5, 3, large or longest > VALIDATION_ROWS, note)
-    tuned = len(markets)
-    if effort.radius is None:
-        note = f"the radius was tuned at {TUNED_MARKETS} sites and scaled to the rest (see --folds)."
-        tuned = default(effort.folds and tuned, tuned, TUNED_MARKETS, tuned > MANY_MARKETS, note)
-    candidates = regressor if isinstance(regressor, list | tuple) else [regressor]
-    validation_rows = longest if effort.folds else VALIDATION_ROWS
-    return Settings(
-        candidates,
-        effort.residuals,
-        spread,
-        support,
-        effort.radius,
-        folds,
-        validation_rows,
-        tuned,
-        effort.time_limit,
-    ), notes
+        step = "projection alone keeps demand nonnegative, so the worst case is cautious (--support)"
+        support = default(effort.support, "nonnegative", "projection", together > FEW_SITES, step)
+    step = "validation has 3 folds" + f" on {VALIDATION_ROWS:,} rows a site" * (longest > VALIDATION_ROWS)
+    folds = default(effort.folds, 5, 3, large or longest > VALIDATION_ROWS, f"{step} (--folds)")
+    tuned = sites
+    if effort.radius is None and effort.folds is None:
+        # Lost sales at many sites with one price are slow to solve.
+        slow = len(markets) > MANY_SITES or (together > FEW_SITES and not shipping)
+        step = f"the radius is tuned at {FEW_SITES} sites and scaled to the rest (--folds)"
+        tuned = default(None, sites, FEW_SITES, slow, step)
+    step = f"{SCENARIOS:,} evenly spread residuals stand for all (--scenarios)"
+    settings = Settings(
+        candidates=regressor if isinstance(regressor, list | tuple) else [regressor],
+        residuals=effort.residuals,
+        spread="constant" if several_prices else effort.spread,
+        support=support,
+        radius=effort.radius,
+        folds=folds,
+        validation_rows=longest if effort.folds else VALIDATION_ROWS,
+        tuned_sites=tuned,
+        scenarios=default(effort.scenarios, longest, SCENARIOS, longest > SCENARIOS, step),
+        time_limit=effort.time_limit,
+    )
+    return settings, [f"Stepped down to save time: {'; '.join(steps)}."] if steps else []

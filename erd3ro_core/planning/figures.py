@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from erd3ro_core.planning.effort import MANY_ROWS
+from erd3ro_core.planning.effort import MANY_SITES
 from erd3ro_core.planning.study import LOOSE, RADII, Outcome, Study
 from erd3ro_core.plots import BLUE, GREY, ORANGE, RED, as_text
 
@@ -16,7 +16,7 @@ DOTS: dict[str, Any] = {"s": 9, "color": GREY, "alpha": 0.4, "linewidths": 0}
 
 
 def market_figures(study: Study, x: np.ndarray, outcome: Outcome) -> dict[str, Figure]:
-    steps = 2 if len(study.market) > MANY_ROWS else 8  # solves on each side of the plan's price
+    steps = 3 if len(study.market.sites) > MANY_SITES else 10  # solves on each side of the plan's price
     chosen = outcome.decisions.to_numpy()[: study.market.prices.shape[1]]
     low, high = study.problem.lower[: len(chosen)], study.problem.upper[: len(chosen)]
 

@@ -14,6 +14,7 @@ from erd3ro_core.history.sales import History, Sales
 from erd3ro_core.planning.features import Features
 
 MIN_ROWS = 10
+SPARE_ROWS = 3  # that validation can hold out
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ class Market:
         """Each row's period, counted from 0. Without periods, its position."""
         return pd.factorize(self.conditions[self.period])[0] if self.period else np.arange(len(self))
 
+    @property
+    def least_training_rows(self) -> int:
+        """One for each coefficient of a linear model, and two for its errors."""
+        return self.X.shape[1] + 4
+
+    @property
+    def least_rows(self) -> int:
+        return MIN_ROWS if len(self) < MIN_ROWS else max(MIN_ROWS, self.least_training_rows + SPARE_ROWS)
+
     def conditions_at(self, situations: pd.DataFrame) -> pd.DataFrame:
         return situations[self.covariates].set_axis(self.conditions.columns, axis=1)
 
@@ -57,38 +67,46 @@ class Market:
         frames = {name: getattr(self, name).iloc[kept] for name in ("prices", "demand", "conditions")}
         return replace(self, **frames)
 
+    def some_sites(self, count: int) -> Market:
+        """So many sites, evenly spread, of a market with one price."""
+        return replace(self, demand=self.demand.iloc[:, evenly(len(self.sites), count)])
+
     def sample(self, most: int) -> np.ndarray:
         """The positions of at most so many rows, in order, and the same every time."""
         return np.sort(np.random.default_rng(0).permutation(len(self))[:most])
+
+
+def evenly(length: int, count: int) -> np.ndarray:
+    """The middle position in each of `count` equal parts."""
+    return ((np.arange(count) + 0.5) * length / count).astype(int)
 
 
 def form_markets(history: History, shipping: bool) -> tuple[list[Market], History]:
     """One market if a price or a network ties the sites, else one a site; and the history they use."""
     if shipping or shares_one_price(history):
         history = align(history)
-        _require_rows(min(len(sales.price) for sales in history.sites.values()))
-        return [_market(history.sites, history.period, history.one_price)], history
-    counts = {name: len(sales.price) for name, sales in history.sites.items()}
-    _require_rows(max(counts.values()))
-    if short := [name for name, count in counts.items() if count < MIN_ROWS]:
-        lost = sum(counts[name] for name in short)
+        markets = [_market(history.sites, history.period, history.one_price)]
+    else:
+        markets = [_market({name: sales}, history.period, True) for name, sales in history.sites.items()]
+        markets = [replace(market, alone=True) for market in markets]
+    short = [market for market in markets if len(market) < market.least_rows]
+    if len(short) == len(markets):
+        longest = max(short, key=len)
+        raise ValueError(
+            f"A plan needs at least {longest.least_rows} complete rows for a site, but there are "
+            f"{len(longest)}. Give more rows"
+            + (", or fewer covariates." if len(longest) >= MIN_ROWS else ".")
+        )
+    if short:
+        lost, names = sum(map(len, short)), [market.sites[0] for market in short]
+        warning = f"There is no plan for {listed(names)}: too few rows to learn from ({lost:,} in all)."
         history = replace(
             history,
-            sites={name: sales for name, sales in history.sites.items() if name not in short},
             rows=history.rows - lost,
             dropped=history.dropped + lost,
-            warnings=[
-                *history.warnings,
-                f"There is no plan for {listed(short)}: fewer than {MIN_ROWS} rows.",
-            ],
+            warnings=[*history.warnings, warning],
         )
-    markets = [_market({name: sales}, history.period, True) for name, sales in history.sites.items()]
-    return [replace(market, alone=True) for market in markets], history
-
-
-def _require_rows(count: int) -> None:
-    if count < MIN_ROWS:
-        raise ValueError(f"A plan needs at least {MIN_ROWS} complete rows for a site, but there are {count}.")
+    return [market for market in markets if len(market) >= market.least_rows], history
 
 
 def _market(sites: dict[str, Sales], period: str | None, one_price: bool) -> Market:

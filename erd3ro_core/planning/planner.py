@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from erd3ro_core.history.sales import Columns, Filter, many, read_history
 from erd3ro_core.history.situations import At, read_situations
@@ -15,8 +14,8 @@ from erd3ro_core.history.table import Source, Spelling
 from erd3ro_core.history.transport import read_transport
 from erd3ro_core.planning.checks import warnings_for
 from erd3ro_core.planning.economics import Economics
-from erd3ro_core.planning.effort import TIME_LIMIT, Effort, settle
-from erd3ro_core.planning.market import form_markets
+from erd3ro_core.planning.effort import TIME_LIMIT, Effort, Settings, settle
+from erd3ro_core.planning.market import evenly, form_markets
 from erd3ro_core.planning.result import Plan
 from erd3ro_core.planning.study import Study
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
@@ -34,7 +33,7 @@ def plan(
     price_bounds: tuple[float, float] | None = None, risk: MeanCVaR | None = None,
     regressor: Any = None, residuals: str = "jackknife", spread: str | None = None,
     support: str | None = None, radius: float | None = None, folds: int | None = None,
-    time_limit: float = TIME_LIMIT,
+    scenarios: int | None = None, time_limit: float = TIME_LIMIT,
     encoding: str | None = None, decimal: str | None = None, date_order: str | None = None,
     sheet: str | None = None,
 ) -> Plan:  # fmt: skip
@@ -49,11 +48,13 @@ def plan(
     - Money: `unit_cost`, with `salvage` for lost sales, or `transport` and `late_cost` for shipping.
       The plan maximises the worst case of expected profit + `risk.weight` · tail profit.
     - Overrides: `price_bounds`, `regressor` (a name, an estimator, or a list to choose from),
-      `residuals`, `spread`, `support`, `radius`, `folds` and `time_limit`.
+      `residuals`, `spread`, `support`, `radius`, `folds`, `scenarios` and `time_limit`.
     - For an ambiguous file: `encoding`, `decimal`, `date_order` and `sheet`.
     """
-    economics = Economics(unit_cost, salvage, late_cost, transport is not None, price_bounds, risk or NEUTRAL)
-    effort = Effort(regressor, residuals, spread, support, radius, folds, time_limit)
+    economics = Economics(
+        unit_cost, salvage, late_cost, transport is not None, price_bounds, NEUTRAL if risk is None else risk
+    )
+    effort = Effort(regressor, residuals, spread, support, radius, folds, scenarios, time_limit)
     spelling = Spelling(encoding, decimal, date_order)
     columns = Columns(many(price), many(demand), many(covariates), many(categorical), site, period)
 
@@ -66,7 +67,7 @@ def plan(
         (None, []) if transport is None else read_transport(transport, list(past.sites), spelling)
     )
     markets, past = form_markets(past, economics.shipping)
-    settings, steps = settle(effort, markets)
+    settings, steps = settle(effort, markets, economics.shipping)
     notes = [*past.notes, *notes, *remarks, *steps]
     if len(markets) > 1:
         notes.append(
@@ -80,23 +81,38 @@ def plan(
     ]
     if radius is None:
         log.info("Tuning the radius")
-        _tune(studies, settings.tuned_markets)
+        _tune(studies, economics, settings)
     log.info("Solving")
     by_market = [list(map(study.outcome, study.market.features_at(situations))) for study in studies]
     outcomes = [list(planned) for planned in zip(*by_market, strict=True)]
-    warnings = past.warnings + warnings_for(studies, situations, outcomes)
+    warnings, doubts = warnings_for(studies, situations, outcomes)
     inputs = [
         Path(file).expanduser().resolve()
         for file in (history, at, transport)
         if isinstance(file, str | os.PathLike)
     ]
-    return Plan(warnings, notes, past.rows, past.dropped, studies, situations, outcomes, inputs)
+    return Plan(
+        past.warnings + warnings,
+        notes,
+        past.rows,
+        past.dropped,
+        studies,
+        situations,
+        outcomes,
+        doubts,
+        inputs,
+    )
 
 
-def _tune(studies: Sequence[Study], count: int) -> None:
-    """Tune so many, evenly spread; the rest take their mean multiple of the typical error."""
-    chosen = [studies[i] for i in np.linspace(0, len(studies) - 1, count).round().astype(int)]
+def _tune(studies: Sequence[Study], economics: Economics, settings: Settings) -> None:
+    """Tune at every site, or at a few whose mean multiple of the typical error goes to the rest."""
+    count = settings.tuned_sites
+    chosen = [studies[i] for i in evenly(len(studies), min(count, len(studies)))]
+    if len(studies[0].market.sites) > count:
+        part = studies[0].market.some_sites(count)
+        chosen = [Study(part, economics.problem(part, None), economics.risk, settings)]
     for study in chosen:
         study.tune()
     for study in set(studies) - set(chosen):
         study.multiple = float(np.mean([tuned.multiple for tuned in chosen]))
+        study.overpromised = all(tuned.overpromised for tuned in chosen)

@@ -1,5 +1,6 @@
 """The demand models on offer, and the choice among them by cross-validation."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.stats import pearsonr
-from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from erd3ro_core.history.names import find
+from erd3ro_core.learning.fitting import check_regressor, fit_clone, predict
 from erd3ro_core.learning.own_price import OwnPrice
 from erd3ro_core.planning.elasticity import Elasticity
 from erd3ro_core.planning.market import Market
@@ -78,7 +79,7 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
     parts, demand = splits(sample, folds), sample.demand.to_numpy()
     inputs = np.column_stack([market.X[market.sample(most_rows)], sample.prices])
     actual = np.concatenate([demand[test] for _, test in parts])
-    regressors = dict(_build(candidate, market) for candidate in candidates)
+    regressors = _build(candidates, market)
     predictions = {name: _predict(regressor, inputs, demand, parts) for name, regressor in regressors.items()}
     squares = pd.DataFrame({name: ((actual - each) ** 2).sum(axis=1) for name, each in predictions.items()})
     scores = squares * np.where(squares.columns == "forest", JAGGED_HANDICAP, 1)
@@ -96,29 +97,32 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
 
 def splits(market: Market, folds: int) -> Splits:
     """With periods, each fold of the later half is predicted from all before it. Else random folds."""
-    periods = market.times.max() + 1
-    if not market.period or periods < 4:
-        return list(KFold(min(folds, len(market)), shuffle=True, random_state=0).split(market.demand))
-    later = np.arange(periods // 2, periods)
+    times, least = market.times, market.least_training_rows
+    later = np.arange(max((times[-1] + 1) // 2, times[least - 1] + 1), times[-1] + 1)
+    if not market.period or not len(later):
+        count = min(max(folds, math.ceil(len(market) / (len(market) - least))), len(market))
+        return list(KFold(count, shuffle=True, random_state=0).split(market.demand))
     blocks = np.array_split(later, min(folds, len(later)))
-    return [
-        (np.flatnonzero(market.times < block[0]), np.flatnonzero(np.isin(market.times, block)))
-        for block in blocks
-    ]
+    return [(np.flatnonzero(times < block[0]), np.flatnonzero(np.isin(times, block))) for block in blocks]
 
 
-def _build(candidate: Any, market: Market) -> tuple[str, Any]:
-    if isinstance(candidate, str):
-        name = list(REGRESSORS)[find(candidate, list(REGRESSORS), "--regressor")]
-        regressor = REGRESSORS[name](market)
-    else:
-        name, regressor = type(candidate).__name__, clone(candidate)
-    return name, OwnPrice(regressor) if market.prices.shape[1] > 1 else regressor
+def _build(candidates: Sequence[Any], market: Market) -> dict[str, Any]:
+    regressors: dict[str, Any] = {}
+    for candidate in candidates:
+        if isinstance(candidate, str):
+            name = list(REGRESSORS)[find(candidate, list(REGRESSORS), "--regressor")]
+            regressor = REGRESSORS[name](market)
+        else:
+            check_regressor(candidate)
+            name, regressor = type(candidate).__name__, candidate
+            name += f" {len(regressors) + 1}" if name in regressors else ""
+        regressors[name] = OwnPrice(regressor) if market.prices.shape[1] > 1 else regressor
+    return regressors
 
 
 def _predict(regressor: Any, inputs: np.ndarray, demand: np.ndarray, parts: Splits) -> np.ndarray:
-    target = demand[:, 0] if demand.shape[1] == 1 else demand
     folds = [
-        clone(regressor).fit(inputs[train], target[train]).predict(inputs[test]) for train, test in parts
+        predict(fit_clone(regressor, inputs[train], demand[train], None), inputs[test])
+        for train, test in parts
     ]
-    return np.concatenate(folds).reshape(-1, demand.shape[1]).clip(min=0)
+    return np.concatenate(folds).clip(min=0)

@@ -35,11 +35,12 @@ class Plan:
     _studies: list[Study]
     _situations: pd.DataFrame
     _outcomes: list[list[Outcome]]  # by situation, then by market
+    _doubts: dict[str, list[str]]  # by site
     _inputs: list[Path]
 
     @property
     def status(self) -> str:
-        """ "optimal" only if every solve was."""
+        """The first status that is not "optimal", if any."""
         return _status([outcome for planned in self._outcomes for outcome in planned])
 
     @property
@@ -54,9 +55,14 @@ class Plan:
 
     @property
     def models(self) -> pd.DataFrame:
-        """A row for each site: its regressor, that one's out-of-sample R², and the first situation's radius."""
+        """A row for each site: regressor, out-of-sample R², radius (first situation) and warnings."""
         rows = {
-            site: {"regressor": study.choice.name, "r_squared": fit, "radius": outcome.radius}
+            site: {
+                "regressor": study.choice.name,
+                "r_squared": fit,
+                "radius": outcome.radius,
+                "doubts": ", ".join(self._doubts[site]),
+            }
             for study, outcome in zip(self._studies, self._outcomes[0], strict=True)
             for site, fit in study.choice.r_squared.items()
         }
@@ -120,6 +126,8 @@ class Plan:
     def _sections(self) -> list[pd.DataFrame]:
         """The answer as small tables of text, for a terminal, a notebook and the report alike."""
         table, models = self.table, self.models.rename(columns={"r_squared": "out-of-sample R²"})
+        if len(models) == 1 or not models.doubts.any():
+            models = models.drop(columns="doubts")
         tail = f"tail profit (worst {100 * (1 - self._studies[0].risk.level):g}%)"
         words = dict(zip(PROFITS, ["expected profit", tail, "worst-case profit"], strict=True))
         if len(table) > 1:

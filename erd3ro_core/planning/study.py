@@ -13,7 +13,7 @@ from erd3ro_core.methods.solve import solve
 from erd3ro_core.planning.economics import weighted
 from erd3ro_core.planning.effort import Settings
 from erd3ro_core.planning.elasticity import Elasticity
-from erd3ro_core.planning.market import Market
+from erd3ro_core.planning.market import Market, evenly
 from erd3ro_core.planning.regressors import choose_regressor, splits
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
@@ -23,7 +23,8 @@ from erd3ro_core.tuning import tune_radius
 RADII = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1])  # in mean absolute residuals
 COVERAGE = 0.8
 BAND = (0.1, 0.9)
-LOOSE = 1e-4  # the tolerance for tuning and curves
+LOOSE = 1e-4  # the tolerance for curves
+ROUGH = 1e-3  # and for choosing the radius
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,14 @@ class Study:
         self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
         self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
         self.model = self._fit(slice(None))
+        self.errors = self.model.residuals_ * self._scale(market.X, market.prices.to_numpy())
+        if (count := settings.scenarios) < len(market):
+            ranked = self.model.residuals_[self.model.residuals_.sum(axis=1).argsort()]
+            self.model.residuals_ = ranked[evenly(len(ranked), count)]
+            self.model.probabilities_ = np.full(count, 1 / count)
         self.multiple = 0.0  # the tuned radius, in typical errors
         self.overpromised = False
         self._weighted = weighted(problem, risk)
-
-    @property
-    def errors(self) -> np.ndarray:
-        """The residuals in units of demand, as rows by sites."""
-        return self.model.residuals_ * self._scale(self.market.X, self.market.prices.to_numpy())
 
     def typical_error(self, x: np.ndarray) -> float:
         """The mean absolute error at these features and the median price, summed over the sites."""
@@ -80,7 +81,7 @@ class Study:
                 rule="coverage",
                 coverage=COVERAGE,
                 folds=splits(market.rows(rows), self.settings.folds),
-                tol=LOOSE,
+                tol=ROUGH,
                 time_limit=self.settings.time_limit,
             )
         self.multiple, self.overpromised = tuned.radius / error, tuned.table.coverage.max() <= 0.5
@@ -130,7 +131,7 @@ class Study:
 
     def _most_radius(self, x: np.ndarray) -> float:
         """The demand whose revenue is half the profit. With twice that, the safest plan sells nothing."""
-        solution = self._solve(self._weighted, x, 0, self.risk, LOOSE)
+        solution = self._solve(self._weighted, x, 0, self.risk, ROUGH)
         profit = -solution.cost / (1 + self.risk.weight)
         price = solution.decisions.iloc[: self.market.prices.shape[1]].max()
         return float(profit / price / 2) if profit > 0 and price > 0 else 0.0
