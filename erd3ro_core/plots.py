@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.spatial.distance import cdist
 
 from erd3ro_core.solution import Solution
 
@@ -34,15 +35,19 @@ def network_map(
 ) -> Axes:
     """Places, each a row of two coordinates, and the routes between them with their unit costs."""
     ax = ax or plt.subplots(figsize=(6, 5), layout="constrained")[1]
-    for warehouse, start in warehouses.iterrows():
-        for site, end in sites.iterrows():
-            cost = transport_cost.at[warehouse, site]
-            colour, style = (BLUE, "-") if cost == transport_cost[site].min() else (GREY, ":")
-            ax.plot(*np.c_[start, end], style, color=colour, zorder=1)
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            ax.text(*(0.3 * start + 0.7 * end), f"{cost:.3g}", color=colour, bbox=box, ha="center", size=8)
+    costs = transport_cost.loc[warehouses.index, sites.index].to_numpy()
+    starts, ends = warehouses.to_numpy()[:, None, None], sites.to_numpy()[:, None]
+    routes = starts + np.linspace(0, 1, 41)[:, None] * (ends - starts)  # warehouse, site, point, coordinate
+    for (i, j), cost in np.ndenumerate(costs):
+        colour, style = (BLUE, "-") if cost == costs[:, j].min() else (GREY, ":")
+        ax.plot(*routes[i, j, [0, -1]].T, style, color=colour, zorder=1)
+        others = np.delete(routes.reshape(costs.size, -1, 2), i * len(sites) + j, axis=0).reshape(-1, 2)
+        spots = routes[i, j, 8:-5]  # the label goes where the route is furthest from the others
+        spot = spots[cdist(spots, others).min(axis=1, initial=np.inf).argmax()]
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        ax.text(spot[0], spot[1], f"{cost:.3g}", color=colour, bbox=box, ha="center", va="center", size=8)
     for places, marker, colour, kind in (warehouses, "s", ORANGE, "warehouse"), (sites, "o", GREEN, "site"):
-        ax.scatter(*places.to_numpy().T, s=90, marker=marker, color=colour, label=kind, zorder=4)
+        ax.plot(*places.to_numpy().T, marker, ms=9, color=colour, label=kind, zorder=4)
         for name, place in places.iterrows():
             ax.annotate(as_text(name), tuple(place), xytext=(8, -4), textcoords="offset points")
     east, north = map(as_text, warehouses.columns)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +45,13 @@ def check_regressors(names: Iterable[str]) -> None:
 
 @dataclass(frozen=True)
 class Setting:
-    """What the paper leaves open: the query covariate, and the weight (rho) and level (theta) of CVaR."""
+    """What the paper leaves open: the query covariate, CVaR's weight (rho) and level (theta), and the cap."""
 
     x: tuple[float, ...] = (0.5, 0.5, 0.5)
     weight: float = 5.0
     level: float = 0.9
+    price_cap: float = HIGHEST_PRICE
+    test_scenarios: int = 1000
 
     def __post_init__(self) -> None:
         finite_array("x, the query covariate,", self.x, (COVARIATES,))
@@ -56,7 +59,8 @@ class Setting:
 
     def __str__(self) -> str:
         x = ", ".join(f"{entry:g}" for entry in self.x)
-        return f"x = ({x}), CVaR weight {self.weight:g} at level {self.level:g}"
+        risk = f"CVaR weight {self.weight:g} at level {self.level:g}"
+        return f"x = ({x}), {risk}, price at most {self.price_cap:g}"
 
     @property
     def risk(self) -> er.MeanCVaR:
@@ -79,7 +83,7 @@ class CaseStudy:
     covariate_effect: np.ndarray  # A, sites x covariates
     price_effect: np.ndarray  # B
     base_demand: np.ndarray  # alpha
-    test_noise: np.ndarray  # shared by all decisions, so that their comparisons are paired
+    test_stream: np.random.Generator
     price_per_site: bool = False
 
     @classmethod
@@ -98,7 +102,7 @@ class CaseStudy:
             covariate_effect=rng.uniform(3, 5, (sites, COVARIATES)),
             price_effect=rng.uniform(3, 5, sites),
             base_demand=rng.uniform(1000, 2000, sites),
-            test_noise=rng.normal(size=(1000, sites)),
+            test_stream=rng,
             price_per_site=price_per_site,
         )
 
@@ -129,6 +133,10 @@ class CaseStudy:
         X, Z = draw_covariates(rng, n), HIGHEST_PRICE * rng.beta(2, 5, (n, self.n_prices))
         return X, Z, self.mean_demand(np.c_[X, Z]) + rng.normal(size=(n, len(self.sites)))
 
+    def test_noise(self, setting: Setting = DEFAULT) -> np.ndarray:
+        """The same draws at every call, so that comparisons between decisions are paired."""
+        return deepcopy(self.test_stream).normal(size=(setting.test_scenarios, len(self.sites)))
+
     def true_regressor(self) -> BaseEstimator:
         """The regressor of the full-information model, FI-DD-SAA."""
         return er.KnownRegression(self.mean_demand, affine=True)
@@ -136,23 +144,22 @@ class CaseStudy:
     def out_of_sample_cost(
         self, z: ArrayLike, setting: Setting = DEFAULT, problem: er.TwoStageProblem | None = None
     ) -> float:
-        """What z costs on 1000 scenarios of the true demand, cut off at 0."""
+        """What z costs on the test scenarios of the true demand, cut off at 0."""
         prices = np.asarray(z)[: self.n_prices]
-        demand = np.maximum(self.mean_demand(np.r_[setting.x, prices]) + self.test_noise, 0)
+        demand = np.maximum(self.mean_demand(np.r_[setting.x, prices]) + self.test_noise(setting), 0)
         return er.evaluate(problem or self.problem((0, np.inf)), z, demand, risk=setting.risk)
 
     def true_model(self, setting: Setting = DEFAULT) -> er.ResidualModel:
         """The model whose scenarios are those of `out_of_sample_cost`."""
-        X = np.tile(setting.x, (len(self.test_noise), 1))
+        X = np.tile(setting.x, (setting.test_scenarios, 1))
         Z = np.zeros((len(X), self.n_prices))
         truth = er.ResidualModel(self.true_regressor(), support=(0, np.inf), projection_only=True)
-        return truth.fit(X, Z, self.mean_demand(np.c_[X, Z]) + self.test_noise)
+        return truth.fit(X, Z, self.mean_demand(np.c_[X, Z]) + self.test_noise(setting))
 
-    def true_optimum(
-        self, setting: Setting = DEFAULT, problem: er.TwoStageProblem | None = None
-    ) -> er.Solution:
+    def true_optimum(self, setting: Setting = DEFAULT) -> er.Solution:
         """The decision with the least out-of-sample cost."""
-        return er.solve(problem or self.problem(), self.true_model(setting), setting.x, risk=setting.risk)
+        problem = self.problem((0, setting.price_cap))
+        return er.solve(problem, self.true_model(setting), setting.x, risk=setting.risk)
 
     def cost_by_price(
         self, model: er.ResidualModel, setting: Setting, prices: Iterable[float], radius: float = 0

@@ -68,7 +68,7 @@ def draw(curves: pd.DataFrame, note: str) -> Figure:
         "measured": "Out-of-sample cost measured here: mean and 95% interval (lower is better)",
         "quoted": "Quoted from the paper, whose network and settings are not known",
     }
-    for row, (source, title) in zip(figure.subfigures(2, 1).flat, titles.items(), strict=True):
+    for row, (source, title) in zip(figure.subfigures(2, 1, squeeze=False).flat, titles.items(), strict=True):
         row.suptitle(title, weight="bold")
         axes = row.subplots(1, len(PANELS))
         for ax, (panel, names) in zip(axes, PANELS.items(), strict=True):
@@ -84,7 +84,8 @@ def _panel(ax: Axes, curves: pd.DataFrame) -> None:
     for series, (colour, style) in STYLES.items():
         curve = curves[curves.series == series]
         if len(curve):
-            ax.plot(curve.n, curve.cost / 1e6, style, color=colour, label=series.replace("D3", "D³"))
+            size = 9 if "D3" in series else 5  # a robust model shows behind its twin where they coincide
+            ax.plot(curve.n, curve.cost / 1e6, style, color=colour, ms=size, label=series.replace("D3", "D³"))
             ax.fill_between(curve.n, curve.low / 1e6, curve.high / 1e6, color=colour, alpha=0.15, lw=0)
     ax.set(xlabel="sample size n", xticks=curves.n.unique())
     ax.ticklabel_format(axis="y", useOffset=False)

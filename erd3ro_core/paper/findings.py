@@ -58,7 +58,9 @@ def statistical_verdicts(costs: pd.DataFrame, often: float, by: Sequence[str] = 
         where = dict(zip(by, key, strict=True))
         share = share_above(group["network unbounded"], often)
         rows.append(
-            {"claim": UNBOUNDED_CLAIM, "unit": f"% of runs, less {100 * often:g}"} | where | share.as_row()
+            {"claim": UNBOUNDED_CLAIM, "unit": f"% of runs unbounded, minus {100 * often:g}"}
+            | where
+            | share.as_row()
         )
         for claim, pairs in COST_CLAIMS.items():
             rows.append(
@@ -81,10 +83,20 @@ def speed_verdicts(solves: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _signed(value: float) -> str:
+    """One decimal, or two significant digits if that is more: a small effect must not read as 0."""
+    return (
+        f"{value:+.1f}"
+        if abs(value) >= 1
+        else np.format_float_positional(value, 2, fractional=False, sign=True, trim="-")
+    )
+
+
 def short_table(verdicts: pd.DataFrame) -> pd.DataFrame:
     """One row a claim, with a column for each setting."""
     cells = [
-        f"**{row.verdict}**: {row.difference:+.2f} [{row.low:+.2f}, {row.high:+.2f}], {row.replications} runs"
+        f"**{row.verdict}**: {_signed(row.difference)} [{_signed(row.low)}, {_signed(row.high)}], "
+        f"{row.replications} runs"
         for row in verdicts.itertuples()
     ]
     table = verdicts.assign(cell=cells).groupby(["claim", "unit", "setting"], sort=False).cell.first()
@@ -95,7 +107,7 @@ def short_table(verdicts: pd.DataFrame) -> pd.DataFrame:
 def draw(verdicts: pd.DataFrame, cells: pd.DataFrame, note: str) -> Figure:
     """Each claim's intervals, above the map of where the statistical claims hold."""
     figure = plt.figure(figsize=(12, 8), layout="constrained")
-    top, bottom = figure.subfigures(2, 1).flat
+    top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     top.suptitle("Paired differences with 95% intervals; right of 0 is in the claim's favour", weight="bold")
     for ax, (claim, rows) in zip(top.subplots(2, 3).flat, verdicts.groupby("claim", sort=False), strict=True):
         _intervals(ax, rows)
@@ -125,7 +137,7 @@ def _map(ax: Axes, rows: pd.DataFrame) -> None:
     for row in rows.itertuples():
         across, up = covariates.index(row.covariate), weights.index(row.weight)
         ax.bar(across, 1, width=1, bottom=up - 0.5, color=SHADES[row.verdict], edgecolor="white")
-        ax.text(across, up, f"{row.difference:+.1f}", ha="center", va="center", size=9)
+        ax.text(across, up, _signed(row.difference), ha="center", va="center", size=8)
     ax.set_xticks(range(len(covariates)), [f"{value:g}" for value in covariates])
     ax.set_yticks(range(len(weights)), [f"{value:g}" for value in weights])
     ax.set(xlabel="query covariate (all three entries)", ylabel="CVaR weight ρ")

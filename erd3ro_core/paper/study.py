@@ -17,6 +17,7 @@ RUN_PARAMETERS: dict[str, Any] = {  # the kinds of those that every study's note
     "x": list[float],
     "weight": float,
     "level": float,
+    "price_cap": float,
     "workers": int,
     "scheduler": str | None,
 }

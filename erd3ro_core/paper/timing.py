@@ -31,12 +31,11 @@ def timed_solve(
     trial = Trial(case, n, seed)
     model = trial.fit(regressor)
     # A solve of another model first, so that no method is charged for loading a library.
-    warm_up = Trial(case, 10, seed)
-    er.solve(
-        warm_up.problem, warm_up.fit("OLS"), setting.x, method=method, solver=solver, tol=0.1, time_limit=1
-    )
+    warm_up = Trial(case, 10, seed).fit("OLS")
+    er.solve(case.problem(), warm_up, setting.x, method=method, solver=solver, tol=0.1, time_limit=1)
 
-    solve = partial(er.solve, case.problem(), model, setting.x, radius=radius, risk=setting.risk)
+    problem = case.problem((0, setting.price_cap))
+    solve = partial(er.solve, problem, model, setting.x, radius=radius, risk=setting.risk)
     gc.disable()  # as timeit does: one collection can outlast a whole solve
     try:
         start = time.perf_counter()

@@ -37,7 +37,7 @@ class Trial:
     ) -> None:
         self.case, self.radii, self.subset = case, tuple(radii), subset
         self.X, self.Z, self.Y = case.history(n, seed)
-        self.problem, self.uncapped = case.problem(), case.problem(price_bounds=(0, np.inf))
+        self.uncapped = case.problem(price_bounds=(0, np.inf))
         self._models: dict[tuple, er.ResidualModel] = {}
         self._radii: dict[tuple, float] = {}
 
@@ -51,11 +51,11 @@ class Trial:
         return self._models[key]
 
     def radius(self, regressor: str, setting: Setting, sees_price: bool = True) -> float:
-        key = (regressor, sees_price, setting.risk)
+        key = (regressor, sees_price, setting.risk, setting.price_cap)
         if key not in self._radii:
             model = self.fit(regressor, sees_price)
-            subset = self.subset if self.subset and self.subset < len(self.Y) else None
-            tuning = er.tune_radius(self.problem, model, radii=self.radii, risk=setting.risk, subset=subset)
+            problem = self.case.problem((0, setting.price_cap))
+            tuning = er.tune_radius(problem, model, radii=self.radii, risk=setting.risk, subset=self.subset)
             self._radii[key] = tuning.radius
         return self._radii[key]
 
@@ -67,16 +67,16 @@ class Trial:
         An unbounded run costs 0, as in the paper: at an infinite price nothing is made or sold.
         """
         # Several stocks can tie in sample. On a fresh problem, earlier solves cannot decide between them.
-        problem = self.case.problem() if capped else self.case.problem(price_bounds=(0, np.inf))
+        problem = self.case.problem((0, setting.price_cap if capped else np.inf))
         try:
             solution = er.solve(problem, model, setting.x, radius=radius, risk=setting.risk)
         except NoPrediction:
             return np.nan
         if solution.status == "unbounded":
             return 0.0
-        if solution.status != "optimal":
+        if solution.status != "optimal" or solution.z is None:
             raise RuntimeError(f"A solve without a time limit ended as {solution.status}. {solution.message}")
-        return self.case.out_of_sample_cost(solution.z, setting, self.problem)
+        return self.case.out_of_sample_cost(solution.z, setting, self.uncapped)
 
     def is_unbounded(self, model: er.ResidualModel, setting: Setting, radius: float) -> bool:
         """Whether the model's cost falls without limit once the cap on the price is lifted."""
@@ -101,7 +101,7 @@ class Trial:
             **self.compare("OLS", setting),
             **self.compare("kernel", setting),
             "FI-DD-SAA": self.cost(self.fit("truth"), setting),
-            "true optimum": self.case.true_optimum(setting, self.problem).cost,
+            "true optimum": self.case.true_optimum(setting).cost,
         }
 
     def _cost_ignoring_price(self, regressor: str, setting: Setting) -> float:

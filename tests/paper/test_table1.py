@@ -1,0 +1,79 @@
+"""Table 1: real solves at a small size, and the summary of solves whose outcome is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from erd3ro_core.paper import table1
+from erd3ro_core.paper.case_study import DEFAULT
+from erd3ro_core.runs import Run
+
+
+def solves(*rows):
+    columns = ["method", "replication", "status", "seconds", "cost", "bound", "gap"]
+    return pd.DataFrame(rows, columns=columns).assign(regressor="kernel", n=100, unbounded=False)
+
+
+MIXED = solves(
+    ("extensive", 0, "optimal", 10, -100, -100, 0),
+    ("extensive", 1, "time_limit", 60, -150, -np.inf, np.inf),
+    ("benders", 0, "optimal", 40, -100, -100, 0),
+    ("benders", 1, "failed", np.nan, np.nan, np.nan, np.nan),
+    ("lifted", 0, "optimal", 0.1, -100, -100, 0),
+    ("lifted", 1, "optimal", 0.4, -200, -200, 0),
+    ("lifted", 2, "optimal", 1.0, -300, -300, 0),
+)
+
+
+@pytest.mark.parametrize("one_at_a_time", [True, False])
+def test_the_methods_agree_on_the_same_histories(tmp_path, one_at_a_time):
+    run = Run(tmp_path, "table1", {}, workers=1)
+    options = {"radius": 10, "seed": 0, "replications": 3, "baseline_replications": 2, "solver": "scip"}
+    rows = table1.measure(run, {"OLS": [30]}, DEFAULT, **options, time_limit=60, one_at_a_time=one_at_a_time)
+    assert rows.method.value_counts().to_dict() == {"lifted": 3, "extensive": 2, "benders": 2}
+    assert set(rows.status) == {"optimal"}
+    costs = rows.pivot(index="replication", columns="method", values="cost")
+    assert costs.lifted.nunique() == 3
+    for baseline in table1.BASELINES:
+        assert costs[baseline][:2].tolist() == pytest.approx(costs.lifted[:2].tolist(), rel=2e-4)
+    assert table1.contradictions(rows).empty
+
+
+def test_a_stopped_run_is_never_a_solve_time():
+    table = table1.summarize(MIXED)
+    cells = table1.layout(table, "kernel").loc[100]
+    assert np.isnan(table.set_index("method").seconds["extensive"])
+    assert cells["Extensive form"].tolist() == ["-125", "inf", "limit hit (over 35.0)", "1/2", "1/2", "0/2"]
+    assert cells["Lifted"].tolist() == ["-200", "0.0000%", "0.5", "0/3", "0/3", "0/3"]
+    assert cells["Algorithm 1"]["Cost"] == "-100 (1 failed)"
+    assert cells["Gurobi (quoted)"].tolist() == ["-3,367,905", "inf", "2181", "", "1/5", ""]
+
+
+def test_runs_without_a_decision_or_without_a_result_are_shown_as_such():
+    rows = solves(
+        ("extensive", 0, "time_limit", 60, np.inf, -np.inf, np.inf),
+        ("benders", 0, "failed", np.nan, np.nan, np.nan, np.nan),
+        ("lifted", 0, "optimal", 0.1, -100, -100, 0),
+    )
+    costs = table1.layout(table1.summarize(rows), "kernel").loc[100, "Cost"]
+    assert costs.tolist()[:3] == ["none found", "failed", "-100"]
+
+
+def test_a_speed_up_uses_shared_histories_and_says_when_it_is_a_lower_bound():
+    ratio = table1.speed_ups(MIXED).iloc[0]
+    assert ratio.tolist() == ["extensive", pytest.approx(35 / 0.25), True]
+
+
+def test_a_bound_above_another_methods_cost_is_caught():
+    assert table1.contradictions(MIXED).empty
+    wrong = pd.concat([MIXED, solves(("benders", 2, "optimal", 5, -299, -299, 0))])
+    assert table1.contradictions(wrong).index.tolist() == [("kernel", 100, 2)]
+
+
+def test_every_file_keeps_measured_and_quoted_numbers_apart(tmp_path):
+    table1.write(table1.summarize(MIXED), "A note.", tmp_path)
+    assert pd.read_csv(tmp_path / "table1.csv").source.tolist() == ["measured"] * 3 + ["quoted"] * 2
+    markdown, latex = ((tmp_path / f"table1.{kind}").read_text() for kind in ("md", "tex"))
+    for text in markdown, latex:
+        assert all(part in text for part in ("A note.", "Benders (quoted)", "limit hit"))
+    assert r"0.0034\%" in latex
