@@ -30,7 +30,9 @@ def pricing_newsvendor(
     site. No price is set below the salvage value, since salvaging would pay better than selling.
     """
     counted = isinstance(sites, int | np.integer)
-    labels = [str(site) for site in np.atleast_1d(np.arange(sites) if counted else sites)]  # type: ignore[call-overload]
+    labels = [
+        str(site) for site in (range(sites) if isinstance(sites, int | np.integer) else np.atleast_1d(sites))
+    ]
     if not labels:
         raise ValueError(f"sites must be a positive count or a list of names, not {sites!r}.")
     cost, rest = per_place("unit_cost", unit_cost, labels), per_place("salvage", salvage, labels)
@@ -57,7 +59,7 @@ def pricing_newsvendor(
         T_z=list(T_z),
         h=np.zeros(2 * n),
         h_z=h_z,
-        h_zz={(price[j], stock[j]): -np.eye(1, 2 * n, j)[0] for j in site},
+        h_zz={(price[j], stock[j]): -np.eye(1, 2 * n, j)[0] for j in range(n)},
         uncertain_names=[f"demand[{label}]" for label in labels] if counted else labels,
         **first_stage,
     )

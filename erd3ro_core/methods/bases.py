@@ -161,7 +161,7 @@ class BasisPool:
             nearer_upper = abs(w - high * factor) < abs(w - low * factor)
             at_upper = np.where(abs(reduced) > 1e-9, reduced < 0, nearer_upper) | np.isinf(self._lower)
             resting = np.where(at_upper & np.isfinite(self._upper), high, low)
-            constant = reduced @ resting
+            constant = float(reduced @ resting)
         if status == "infeasible":
             raise InfeasibleRecourse(np.append(dual, constant), 0)
         return np.append(dual, constant), resting

@@ -51,7 +51,7 @@ class Coupling:
         first, after = bisect.bisect_left(self._prices, t - 1e-7), bisect.bisect_right(self._prices, t + 1e-7)
         self._prices[first:after], self._cuts[first:after] = [t], [own]
         for k in range(max(first - 1, 0), min(first + 1, len(self._prices) - 1)):
-            self._slide(envelope, *self._prices[k : k + 2], self._cuts[k : k + 2])
+            self._slide(envelope, self._prices[k], self._prices[k + 1], self._cuts[k : k + 2])
 
     def _slide(
         self, envelope: Envelope, a: float, b: float, cuts: list[tuple[np.ndarray, np.ndarray]]
@@ -113,7 +113,7 @@ class Coupling:
             usable = (abs(weakest) < 1e12).all(axis=1)
             sides = weakest[:, 0] - cuts[:, -1] * search.cost / search.instance.money - 1e-7
             lp.add_rows(-weakest[usable, 1:], sides[usable])
-        for i, start, sign in zip(coupled, origin, direction, strict=True):
+        for i, start, sign in zip(coupled.tolist(), origin, direction, strict=True):
             for sense in (1, -1):
                 lp.set_cost(sense * np.eye(1, len(lower), i)[0])
                 if lp.solve() == "optimal":

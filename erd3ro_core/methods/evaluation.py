@@ -46,6 +46,7 @@ def evaluate_point(
     try:
         costs = instance.recourse.solve(scenarios.rebase(rhs), scenarios.points, exact, check_time)
     except InfeasibleRecourse as proof:
+        culprit: int | None
         if (ray := proof.index - scenarios.count) >= 0:
             cut, culprit = _ray_cut(instance, proof.ray, ray), int(instance.rays[ray] % instance.d)
         else:
@@ -69,7 +70,7 @@ def evaluate_point(
 
 def constraint_cuts(instance: Instance) -> list[np.ndarray]:
     """The first-stage constraints, as cuts."""
-    rows = constraint_rows(instance.problem) if len(instance.problem.A) else []
+    rows = list(constraint_rows(instance.problem)) if len(instance.problem.A) else []
     return [np.append(row, np.zeros(len(instance.lifted_units) + 1 - len(row))) for row in rows]
 
 

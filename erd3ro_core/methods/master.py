@@ -21,11 +21,11 @@ def iterate(form: Formulation, objective: Expression, refine: Refine) -> None:
 
     Early masters are solved loosely: their bound is still valid, and their point as good a guess.
     """
-    search, reach, tightest = form.search, 0, form.search.tol / 2
-    while not search.closed and tightest > search.tol / 1e4:
+    search, reach, loosest, tightest = form.search, 0, 1e-2, form.search.tol / 2
+    while not search.closed and tightest > min(search.tol / 1e3, 1e-9):
         before = search.cost, search.bound
         open_gap = (search.cost - search.bound) / abs(search.cost) if 0 < abs(search.cost) < np.inf else 1
-        gap = max(min(open_gap / 10, 1e-2), tightest)
+        gap = max(min(open_gap / 10, loosest), tightest)
         outcome, point = form.minimize(objective * search.priced, gap)  # first, any feasible point
         bound = np.inf if outcome.status == "infeasible" else outcome.bound if search.priced else -np.inf
         if boxed := outcome.status == "unbounded":  # look for the missing cuts inside a box
@@ -47,7 +47,9 @@ def iterate(form: Formulation, objective: Expression, refine: Refine) -> None:
                 raise Unbounded
         elif not boxed and point is not None and not search.closed and _stalled(search, before, previous):
             accept(search, point, polish=True)
-            tightest /= 10
+            if search.best:
+                refine(search.best.point, search.best.moments)
+            loosest = tightest = tightest / 10  # which tightens the solver's tolerances too
 
 
 def _stalled(search: Search, before: tuple[float, float], previous: Evaluation | None) -> bool:

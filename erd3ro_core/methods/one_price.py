@@ -46,9 +46,10 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
         proof = planes.minimize(accuracy, np.inf if coupling else search.cost)
         if coupling:
             proof = planes.firmer(proof, path.coupled)
-        cut = sum(weight * search.cuts[k] for k, weight in enumerate(proof.multipliers.tolist()) if weight)
         if proof.bound == -np.inf:
             return
+        used = proof.multipliers.nonzero()[0]
+        cut = proof.multipliers[used] @ np.array([search.cuts[k] for k in used])
         if proof.bound < np.inf:
             cut[1 + instance.multiplier] += search.radius / money
         if coupling:
@@ -65,7 +66,7 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
             envelope.keep((envelope.left + envelope.right) / 2 / t <= 1)
             search.doubt = (
                 f"There is no certified bound: values of {instance.problem.names[price]} beyond "
-                f"{point[price]:.0e} could not be ruled out. The cost is true. Give that decision a finite bound."
+                f"{point[price]:.0e} could not be ruled out. The cost is true. Give it a finite bound."
             )
         values, places = lowest(envelope.quadratics, envelope.left, envelope.right)
         search.record(_as_cost(values.min(initial=np.inf), money))

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from sklearn.multioutput import MultiOutputRegressor
 
 from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.learning.responses import Affine, Opaque
@@ -78,7 +79,7 @@ def price_pieces(instance: Instance, price: int) -> Pieces | None:
 def suits_extensive_form(instance: Instance) -> bool:
     """Whether one solver call is likely to be quicker than the lifted method."""
     if held := pivots(instance):
-        return instance.projected and len(held) > 1 and (instance.lower < instance.upper)[held].any()
+        return instance.projected and len(held) > 1 and bool((instance.lower < instance.upper)[held].any())
     small = instance.n * len(instance.moves) * instance.problem.W.nnz <= MOST_EXTENSIVE_ENTRIES
     return small and len(instance.problem.c) >= MANY_DECISIONS
 
@@ -94,7 +95,7 @@ def check_embeddable(instance: Instance, lower: np.ndarray, upper: np.ndarray) -
             )
     if _needs_embedding(instance) and not can_embed(instance.response, len(driving)):
         raise ValueError(
-            f"{type(instance.forecast.regressor).__name__} is not supported with {len(driving)} influencing "
+            f"{_regressor_name(instance)} is not supported with {len(driving)} influencing "
             "decisions. Use a linear model, a tree, a forest, a ReLU network or KernelRegression; or wrap "
             "an exact regressor in OwnPrice, so that each outcome sees one decision."
         )
@@ -103,7 +104,7 @@ def check_embeddable(instance: Instance, lower: np.ndarray, upper: np.ndarray) -
 def check_baseline_applies(instance: Instance, method: str) -> None:
     if _needs_embedding(instance) and isinstance(instance.response, Opaque) and len(instance.driving) == 1:
         raise ValueError(
-            f"{type(instance.forecast.regressor).__name__} is not supported by method={method!r}, which "
+            f"{_regressor_name(instance)} is not supported by method={method!r}, which "
             "writes the regressor as constraints. Use method='auto', which interpolates its predictions."
         )
 
@@ -111,3 +112,8 @@ def check_baseline_applies(instance: Instance, method: str) -> None:
 def _needs_embedding(instance: Instance) -> bool:
     moves = (instance.lower < instance.upper)[instance.driving].any()
     return bool(moves) and integer_grid(instance, MOST_TABLE_ROWS) is None
+
+
+def _regressor_name(instance: Instance) -> str:
+    regressor = instance.forecast.regressor
+    return type(regressor.estimator if isinstance(regressor, MultiOutputRegressor) else regressor).__name__

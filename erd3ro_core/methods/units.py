@@ -34,7 +34,7 @@ def decision_bounds(problem: TwoStageProblem) -> tuple[np.ndarray, np.ndarray]:
                     side[i] = lp.solution()[0][i]
     if (whole := problem.integer).any():
         lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-        for i in np.flatnonzero(lower > upper):
+        for i in np.flatnonzero(lower > upper).tolist():
             raise ValueError(f"No integer lies between the bounds of {problem.names[i]}. Widen them.")
     return np.append(lower, 0), np.append(upper, np.inf)
 

@@ -62,7 +62,9 @@ def worst_case(
     least, ray = least_multiplier(instance, costs[adversary.count :])
     value, replies = adversary.best_mixture(costs, radius, least)
     supremum = first_stage_cost(problem, z) + value
-    mass = sum(share * np.bincount(reply.points, reply.mass, adversary.count) for share, reply in replies)
+    mass = np.sum(
+        [share * np.bincount(reply.points, reply.mass, adversary.count) for share, reply in replies], axis=0
+    )
     used = np.flatnonzero(mass)
     atoms, weights = adversary.points[used, :-1], mass[used]
     spare = radius - sum(share * reply.distance for share, reply in replies)

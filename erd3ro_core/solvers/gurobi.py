@@ -63,6 +63,7 @@ def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float)
         )
     model.Params.NonConvex, model.Params.MIPGap, model.Params.MIPGapAbs = 2, gap, 0
     model.Params.FeasibilityTol = model.Params.IntFeasTol = feasibility_tolerance(gap)
+    model.Params.BarQCPConvTol = feasibility_tolerance(gap) / 10  # a convex model's optimum is its bound
     model.Params.TimeLimit = max(deadline - time.perf_counter(), 0)
     if log.isEnabledFor(logging.DEBUG):
         model.Params.OutputFlag = 1

@@ -96,6 +96,8 @@ class WarmLp:
     def farkas(self) -> np.ndarray:
         """Nonnegative multipliers of the rows, with sum 1, that prove infeasibility."""
         _, found, ray = self._highs.getDualRay()
+        if not self._highs.getNumNz():  # HiGHS gives none when every row reads 0 ≥ side
+            found, ray = True, self._highs.getLp().row_lower_
         ray = np.maximum(ray, 0)
         if not (found and ray.any()):
             raise _trouble("no proof of infeasibility")

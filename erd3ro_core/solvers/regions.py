@@ -66,7 +66,7 @@ class Regions:
         """The point nearest to the solver's that lies strictly in the region that its binaries chose."""
         z = np.clip(self.z.at(values), self.low, self.high)
         z[self.integer] = z[self.integer].round()
-        for i in np.flatnonzero(~self.integer):
+        for i in np.flatnonzero(~self.integer).tolist():
             edges, steps = self._ladder(i)
             k = int(steps.at(values).round().sum())
             hair = min(HAIR * (edges[-1] - edges[0]), (edges[k + 1] - edges[k]) / 2)

@@ -79,7 +79,7 @@ def _optimize(model: pyscipopt.Model) -> None:
             run_interruptibly(model.optimizeNogil, model.interruptSolve)
         except Exception as error:
             raise RuntimeError(
-                f"SCIP failed ({error}). Try a larger tol, tighter bounds on the decisions, or another method."
+                f"SCIP failed ({error}). Try a larger tol, tighter bounds, or another method."
             ) from error
         if path.exists():
             model.setLogfile(None)
