@@ -56,6 +56,8 @@ def _words(day: str) -> str:
         return ""  # a decimal number, not a year and a month
     text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
     text = re.sub(r"^(\d{4})[- ]?w(\d\d?)$", r"\1 w \2 1", text)
+    if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
+        return f"{quarter[1] or quarter[4]} {3 * int(quarter[2] or quarter[3]) - 2}"
     return " ".join(re.findall(r"\d+|[^\W\d]+", MONTH.sub(r"\1", WEEKDAY.sub(" ", text))))
 
 

@@ -10,6 +10,7 @@ from erd3ro_core.history.sales import History
 from erd3ro_core.history.table import Source, Spelling, Table, frame_table, read_table
 
 At: TypeAlias = Mapping[str, object] | Source | None
+MONTHS_IN = {30: 1, 31: 1, 90: 3, 91: 3, 92: 3, 365: 12, 366: 12}  # so many days
 
 
 def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.DataFrame, list[str]]:
@@ -75,6 +76,6 @@ def _next_period(periods: pd.Series) -> object:
     if len(seen) == 1:
         return seen.iloc[0]
     step = seen.diff().median()
-    if isinstance(step, pd.Timedelta) and 28 <= step.days <= 31:
-        return seen.iloc[-1] + pd.DateOffset(months=1)
+    if isinstance(step, pd.Timedelta) and (months := MONTHS_IN.get(step.days)):
+        return seen.iloc[-1] + pd.DateOffset(months=months)
     return seen.iloc[-1] + step

@@ -75,18 +75,16 @@ class Table:
             dates.count() for dates in read_dates(self._dated(column, cells)).values()
         ) > len(cells):
             return "date"
+        if cells and all(isinstance(cell, bool) for cell in cells):
+            return "label"  # as TRUE and FALSE are once the workbook is saved as CSV
         numbers = np.isfinite(read_numbers(cells, ".")) | np.isfinite(read_numbers(cells, ","))
         return "number" if 2 * numbers.sum() >= len(cells) else "label"
 
     def missing(self, column: int, kind: Kind) -> pd.Series:
         absent = NO_LABEL if kind == "label" else NO_VALUE
         cells = self._cells(column)
-        digit_last = (
-            isinstance(cell, str) and cell[-1:].isdigit() for cell in cells
-        )  # spares most cells key()
-        return self._spread(
-            column, [not digit and key(c) in absent for c, digit in zip(cells, digit_last, strict=True)]
-        )
+        # The first test spares most cells the slower second.
+        return self._spread(column, [not str(cell)[-1:].isdigit() and key(cell) in absent for cell in cells])
 
     def labels(self, column: int) -> pd.Series:
         """The column as text, each label in its commonest spelling."""

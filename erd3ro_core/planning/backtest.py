@@ -8,9 +8,11 @@ import pandas as pd
 from erd3ro_core.planning.study import Study
 
 
-def backtest(study: Study, periods: int) -> pd.DataFrame:
+def backtest(study: Study, periods: int | None) -> pd.DataFrame:
     """Choose and fit the model again without the last periods (or rows), then predict them."""
     market = study.market
+    if periods is None:
+        periods = max(1, (market.times.max() + 1) // 6)
     if not (isinstance(periods, Integral) and periods > 0):
         raise ValueError(
             f"The number of periods to hold out must be a positive whole number, not {periods!r}."

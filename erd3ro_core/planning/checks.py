@@ -44,9 +44,7 @@ WARNINGS = {
         "The chosen price is past the edge of the prices seen{detail}{where}, so its demand is an "
         "extrapolation. Narrow the prices with --price-bounds."
     ),
-    "far": (
-        "The situation is far from any seen in the history{where}: {detail}. The forecast extrapolates."
-    ),
+    "far": ("The situation is far from any seen in the history{where}: {detail}. The forecast extrapolates."),
     "no profit": (
         "The plan makes no profit{where}. Check that costs and prices share a unit, and that any --radius or "
         "--risk-weight is not too cautious."

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from erd3ro_core.planning.effort import MANY_SITES
-from erd3ro_core.planning.study import LOOSE, RADII, Outcome, Study
+from erd3ro_core.planning.study import LOOSE, Outcome, Study
 from erd3ro_core.plots import BLUE, GREY, ORANGE, RED, as_text
 
 MOST_POINTS = 800
@@ -41,7 +43,19 @@ def market_figures(study: Study, x: np.ndarray, outcome: Outcome) -> dict[str, F
         ax.legend(fontsize=8)
     figures["Radius"] = Figure(figsize=(9.5, 2.9), layout="constrained")
     _radius(figures["Radius"], study, x, outcome)
+    for figure in figures.values():
+        _shorten_ticks(figure)
     return figures
+
+
+def _shorten_ticks(figure: Figure) -> None:
+    """200k for 200000, so that neighbouring ticks do not run together."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if (
+            isinstance(axis.get_major_formatter(), ScalarFormatter)
+            and abs(axis.get_view_interval()).max() > 1e4
+        ):
+            axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _price_label(study: Study) -> str:
@@ -79,15 +93,19 @@ def _held_out(ax: Axes, study: Study) -> None:
 def _residuals(figure: Figure, study: Study) -> None:
     spread, order = figure.subplots(1, 2)
     market, rows = study.market, study.market.sample(MOST_POINTS)
-    residuals = study.errors.sum(axis=1)
-    spread.hist(residuals.round(9), bins=30, color=BLUE)
-    spread.set(title="The errors that make the scenarios", xlabel="actual − fitted (units)", ylabel="rows")
+    residuals, unit = study.residuals.sum(axis=1), "actual − fitted (units)"
+    if study.spread == "varying":
+        residuals, unit = study.residuals.mean(axis=1), "actual − fitted (usual errors)"
+    spread.hist(residuals.round(9), bins=min(40, 2 * round(len(residuals) ** 0.5)), color=BLUE)
+    spread.set(title="The errors that make the scenarios", xlabel=unit, ylabel="rows")
     along = market.conditions[market.period] if market.period else market.prices.mean(axis=1)
     order.scatter(along.iloc[rows], residuals[rows], **DOTS)
     order.axhline(0, color=BLUE)
-    order.tick_params(axis="x", labelrotation=20)
+    if pd.api.types.is_datetime64_any_dtype(along):
+        order.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=8))
+        order.xaxis.set_major_formatter(ConciseDateFormatter(order.xaxis.get_major_locator()))
     label = as_text(market.period[:30]) if market.period else _price_label(study)
-    order.set(title="A pattern here is one the model missed", xlabel=label, ylabel="actual − fitted (units)")
+    order.set(title="A pattern here is one the model missed", xlabel=label, ylabel=unit)
 
 
 def _profit(ax: Axes, curve: pd.DataFrame) -> None:
@@ -98,7 +116,9 @@ def _profit(ax: Axes, curve: pd.DataFrame) -> None:
 
 def _radius(figure: Figure, study: Study, x: np.ndarray, planned: Outcome) -> None:
     outcomes = {planned.radius: planned}
-    for radius in np.linspace(0, max(RADII[-1] * study.typical_error(x), 1.5 * planned.radius), 5):
+    for radius in np.linspace(
+        0, max(min(study.typical_error(x), study.most_radius(x)), 1.3 * planned.radius), 6
+    ):
         if radius not in outcomes:
             outcomes[radius] = study.outcome(x, radius, LOOSE)
     radii, count = sorted(outcomes), study.market.prices.shape[1]

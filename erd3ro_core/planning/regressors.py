@@ -112,6 +112,8 @@ def _build(candidates: Sequence[Any], market: Market) -> dict[str, Any]:
         if isinstance(candidate, str):
             name = list(REGRESSORS)[find(candidate, list(REGRESSORS), "--regressor")]
             regressor = REGRESSORS[name](market)
+            if name == "splines" and "linear" in regressors and isinstance(regressor, LinearRegression):
+                continue  # there is nothing to curve
         else:
             check_regressor(candidate)
             name, regressor = type(candidate).__name__, candidate

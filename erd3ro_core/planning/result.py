@@ -68,8 +68,8 @@ class Plan:
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
 
-    def backtest(self, periods: int = 12) -> pd.DataFrame:
-        """The last periods' actual demand beside the 80% band of a model that never saw them."""
+    def backtest(self, periods: int | None = None) -> pd.DataFrame:
+        """The last periods' demand (default: a sixth) beside the 80% band of a model that never saw them."""
         return pd.concat([backtest.backtest(study, periods) for study in self._studies], ignore_index=True)
 
     def figures(self, site: str | None = None) -> dict[str, Figure]:

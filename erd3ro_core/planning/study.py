@@ -46,9 +46,9 @@ class Study:
         self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
         self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
         self.model = self._fit(slice(None))
-        self.errors = self.model.residuals_ * self._scale(market.X, market.prices.to_numpy())
+        self.residuals = self.model.residuals_  # of every row
         if (count := settings.scenarios) < len(market):
-            ranked = self.model.residuals_[self.model.residuals_.sum(axis=1).argsort()]
+            ranked = self.residuals[self.residuals.sum(axis=1).argsort()]
             self.model.residuals_ = ranked[evenly(len(ranked), count)]
             self.model.probabilities_ = np.full(count, 1 / count)
         self.multiple = 0.0  # the tuned radius, in typical errors
@@ -67,7 +67,7 @@ class Study:
         """
         market, rows = self.market, self.market.sample(self.settings.validation_rows)
         x = market.X[(market.X**2).sum(axis=1).argmin()]
-        error, most = self.typical_error(x), self._most_radius(x)
+        error, most = self.typical_error(x), self.most_radius(x)
         if error <= 1e-9 * abs(market.demand.to_numpy()).mean() or not most:
             return
         with warnings.catch_warnings():
@@ -127,9 +127,9 @@ class Study:
     def _radius(self, x: np.ndarray) -> float:
         if self.settings.radius is not None:
             return float(self.settings.radius)
-        return self.multiple and min(self.multiple * self.typical_error(x), self._most_radius(x))
+        return self.multiple and min(self.multiple * self.typical_error(x), self.most_radius(x))
 
-    def _most_radius(self, x: np.ndarray) -> float:
+    def most_radius(self, x: np.ndarray) -> float:
         """The demand whose revenue is half the profit. With twice that, the safest plan sells nothing."""
         solution = self._solve(self._weighted, x, 0, self.risk, ROUGH)
         profit = -solution.cost / (1 + self.risk.weight)

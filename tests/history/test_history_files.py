@@ -115,7 +115,15 @@ def test_the_names_asked_for_settle_the_code_page(read, page, name):
 
 
 @pytest.mark.parametrize(
-    ("page", "name"), [("cp1252", "Éclaircies"), ("cp1252", "Großwetter"), ("cp1251", "Солнечно")]
+    ("page", "name"),
+    [
+        ("cp1252", "Éclaircies"),
+        ("cp1252", "Großwetter"),
+        ("cp1251", "Солнечно"),
+        ("cp932", "くもり時々晴れ"),
+        ("cp949", "서울 부산"),
+        ("gbk", "星期一 星期六"),
+    ],
 )
 def test_a_guessed_code_page_is_reported(read, page, name):
     content = text().replace("Zürich", "units").replace("Sun", name).encode(page)
@@ -199,6 +207,19 @@ def test_a_workbook_is_searched_for_the_table(tmp_path):
     assert rows_of(read_history(path, COLUMNS, Spelling(), sheet="2024")) == ROWS
     with pytest.raises(ValueError, match="row 5, column 'Zürich'"):
         read_history(path, COLUMNS, Spelling(), sheet="2024 copy")
+
+
+def test_a_workbook_and_its_csv_agree_on_true_and_false(read, tmp_path):
+    frame = pd.DataFrame(ROWS, columns=HEADER).assign(sky=[True, False, True])
+    frame.to_excel(tmp_path / "sales.xlsx", index=False)
+    assert rows_of(read_history(tmp_path / "sales.xlsx", COLUMNS, Spelling())) == rows_of(
+        read(frame.to_csv())
+    )
+
+
+def test_quarters_are_dates(read):
+    history = read("date,sky,price,Zürich\n2024-Q1,Sun,2,9\nQ4 2023,Sun,3,8\n")
+    assert [row[0] for row in rows_of(history)] == [datetime.date(2023, 10, 1), datetime.date(2024, 1, 1)]
 
 
 def test_a_dataframe_is_read_with_its_index():

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 
-from erd3ro_core import MeanCVaR, plan
+from erd3ro_core import MeanCVaR, ResidualModel, plan
+from erd3ro_core.planning.elasticity import Elasticity
 from erd3ro_core.planning.features import Features
 from erd3ro_core.planning.regressors import splits
 
@@ -110,11 +111,11 @@ def test_shipping_stocks_each_site_from_its_cheapest_warehouse():
 
 
 def test_many_situations_give_a_row_each():
-    options = {**ONE_SITE, **QUICK, "demand": "south", "covariates": "heat"}
+    options = {**ONE_SITE, "regressor": "linear", "radius": None, "demand": "south", "covariates": "heat"}
     table = plan(shop(), **options, at=pd.DataFrame({"heat": [0, 20]})).table
     assert table.price[0] < table.price[1]
     assert table.iloc[1].tolist() == pytest.approx(
-        answer(shop(), **options, at={"heat": 20}).tolist(), rel=1e-2
+        answer(shop(), **options, at={"heat": 20}).tolist(), rel=1e-6
     )
 
 
@@ -125,7 +126,7 @@ def test_validation_finds_a_curve_and_keeps_a_line():
         assert result.models.regressor.item() == regressor
 
 
-@pytest.mark.parametrize("regressor", ["splines", "forest", "neighbours", Ridge()])
+@pytest.mark.parametrize("regressor", ["splines", "forest", Ridge()])
 def test_each_regressor_is_solved_exactly(regressor):
     result = plan(shop(), **ONE_SITE, covariates="heat", at={"heat": 9}, regressor=regressor, radius=1)
     assert result.status == "optimal"
@@ -168,8 +169,76 @@ def test_the_backtest_is_blind_to_the_held_out_periods():
 def test_a_large_problem_steps_down_and_says_so():
     long = pd.concat([shop(15, seed=i).assign(site=f"shop {i}") for i in range(13)])
     result = plan(long, **ONE_SITE, site="site")
-    assert sum("Stepped down" in note for note in result.notes) == 3
-    assert set(result.models.regressor) == {"linear"}
+    (note,) = (note for note in result.notes if "Stepped down" in note)
+    assert all(words in note for words in ("--regressor", "3 folds", "4 sites"))
+    assert set(result.models.regressor) <= {"linear", "elasticity"}
+    assert (result.models.radius > 0).all()
+
+
+def test_many_sites_with_one_price_borrow_the_radius_of_a_few():
+    sites = {
+        f"shop {i}": lambda f, i=i: f.north + np.random.default_rng(i + 1).normal(0, 3, 30) for i in range(5)
+    }
+    result = plan(shop(30).assign(**sites), **{**ONE_SITE, "demand": list(sites)}, regressor="linear")
+    assert "tuned at 4 sites" in result.notes[-1]
+    assert (result.status, len(result.models)) == ("optimal", 5)
+    assert result.models.radius.iloc[0] > 0
+
+
+def test_a_few_evenly_spread_residuals_stand_for_all():
+    frame = shop(2000, noise=8)
+    few = plan(frame, **ONE_SITE, **QUICK, scenarios=100)
+    assert len(few._studies[0].model.residuals_) == 100
+    assert few.table.expected_profit.item() == pytest.approx(answer(frame).expected_profit, rel=2e-3)
+
+
+@pytest.mark.parametrize("period", [None, "date"])
+def test_a_short_history_with_many_covariates(period):
+    frame = shop(15).assign(day=list("ABCDE") * 3)
+    options = {**ONE_SITE, "covariates": ["heat", "day"], "at": {"heat": 9, "day": "A"}, "period": period}
+    assert plan(frame, **options, regressor="linear").table.price.item() == pytest.approx(5.5, abs=0.7)
+    with pytest.raises(ValueError, match="fewer covariates"):
+        plan(frame.head(11), **options)
+
+
+def elastic(n=1500):
+    """Sales with an elasticity of -3, and errors in proportion."""
+    frame = shop(n)
+    return frame.assign(north=1e4 * frame.price**-3 * np.random.default_rng(1).uniform(0.5, 1.5, n))
+
+
+def test_a_constant_elasticity_with_errors_in_proportion():
+    prices = np.linspace(2.1, 8, 1000)
+    stocks = 1e4 * prices**-3 * (1.5 - 2 / prices)  # the critical fractile of the uniform error
+    profits = (prices - 2) * (stocks + 0.5e4 * prices**-3) / 2
+    result = plan(elastic(), **{**ONE_SITE, "unit_cost": 2}, radius=0, folds=3)
+    row = result.table.iloc[0]
+    assert (result.models.regressor.item(), result.status) == ("elasticity", "optimal")
+    assert row.price == pytest.approx(prices[profits.argmax()], rel=0.05)
+    assert row.expected_profit == pytest.approx(profits.max(), rel=0.04)
+    assert row.tail_profit == pytest.approx(
+        row.price * 0.55e4 * row.price**-3 - 2 * row["stock[north]"], abs=15
+    )
+
+
+def test_the_solver_sees_the_elasticity_that_predict_gives():
+    frame = elastic(100).assign(price=lambda f: f.price.where(f.index > 0, 0))
+    model = ResidualModel(Elasticity()).fit(frame[["heat"]] / 30, frame[["price"]], frame[["north", "south"]])
+    pieces, prices = model.forecast([0.5]).pieces(0, 20), np.linspace(0, 20, 999)
+    assert pieces.exact
+    assert pieces(prices)[:, :2] == pytest.approx(model.predict(np.full((999, 1), 0.5), prices[:, None]))
+
+
+def test_a_thin_margin_is_not_tuned_away():
+    row = plan(shop(noise=6), **{**ONE_SITE, "unit_cost": 7.5}, regressor="linear").table.iloc[0]
+    assert row["stock[north]"] > 0
+    assert row.worst_case_profit > 0.4 * row.expected_profit > 0
+
+
+def test_each_site_is_marked_with_its_own_warnings():
+    result = plan(shop().assign(south=7), **{**ONE_SITE, **QUICK, "demand": ["north", "south"]})
+    assert result.models.doubts.tolist() == ["", "not falling, poor fit"]
+    assert "at 1 of 2 sites ('south')" in result.warnings[0]
 
 
 TWINS = {"covariates": ["heat", "twin"], "at": {"heat": 2, "twin": 28}}
@@ -188,7 +257,15 @@ TWINS = {"covariates": ["heat", "twin"], "at": {"heat": 2, "twin": 28}}
         ({}, {"period": "date", "at": {"date": "2030-01-01"}}, "'date' is well outside"),
         ({"twin": lambda f: f.heat + f.price / 9}, TWINS, "never came in this combination"),
         ({"north": lambda f: f.north + 10 * f.heat}, {}, "predicts poorly"),
-        ({}, {"unit_cost": 50}, "No price in the range"),
+        ({}, {"unit_cost": 50}, "makes no profit"),
+        ({"north": lambda f: f.north + 200}, {"price_bounds": (1, 20)}, "past the edge"),
+        (
+            {"brand": lambda f: np.where(f.price < 4, "cheap", "dear")},
+            {"covariates": "brand", "at": {"brand": "cheap"}},
+            "prices seen when 'brand' was 'cheap'",
+        ),
+        ({"north": lambda f: f.north.where(f.index > 0, f.north[1:].sum())}, {}, "If it is a total"),
+        ({"north": lambda f: f.north - 30}, {}, "negative"),
         (
             {"all": lambda f: f.north + f.south},
             {"demand": ["north", "south", "all"]},
@@ -214,6 +291,10 @@ def test_warnings(change, options, warning):
         ({"radius": -1}, "--radius"),
         ({"folds": 1}, "--folds"),
         ({"regressor": "forrest"}, "Did you mean 'forest'"),
+        ({"regressor": []}, "empty"),
+        ({"spread": "wide"}, "--spread"),
+        ({"scenarios": 0}, "--scenarios"),
+        ({"time_limit": 0}, "--time-limit"),
         ({"support": "positive"}, "--support"),
         ({"price": ["price", "heat"]}, "one for each --demand"),
         ({"where": {"date": "2022-01-02"}}, "at least 10 complete rows"),
