@@ -6,11 +6,13 @@ mass far out along a ray. Distance costs it λ a unit, and the worst case is
     min over λ ≥ the steepest ray of   λ·radius + the best response's gain - λ·its distance.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from erd3ro_core.methods.instance import Instance
+from erd3ro_core.methods.recourse import Costs
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,18 @@ class Adversary:
         self.distances = abs(moved - self.scenarios) @ np.ones(instance.d)
         self.points = np.ones((self.count + len(rays), instance.d + 1))
         self.points[: self.count, :-1], self.points[self.count :] = moved.reshape(self.count, -1), rays
+
+    def costs(
+        self, rhs: np.ndarray, exact: bool = True, check_time: Callable[[], None] = lambda: None
+    ) -> Costs:
+        """The recourse cost at each point. Distant ones are drawn in, or their rounding would swamp the rest."""
+        reach = (abs(np.nan_to_num(self.moves)) / self.instance.y_units).max(axis=1)
+        if reach.max() < 100:
+            return self.instance.recourse.solve(rhs, self.points, exact, check_time)
+        stretch = np.ones(len(self.points))
+        stretch[: self.count] = np.repeat(np.maximum(reach, 1), self.instance.n)
+        costs = self.instance.recourse.solve(rhs, self.points / stretch[:, None], exact, check_time)
+        return replace(costs, values=costs.values * stretch)
 
     def reply(self, costs: np.ndarray, multiplier: float | None) -> Reply:
         """The best response to the recourse costs at all points; with no multiplier, nothing moves."""

@@ -44,7 +44,7 @@ def evaluate_point(
         _Projected(instance, moments, radius) if instance.projected else _Shifted(instance, moments, radius)
     )
     try:
-        costs = instance.recourse.solve(scenarios.rebase(rhs), scenarios.points, exact, check_time)
+        costs = scenarios.costs(rhs, exact, check_time)
     except InfeasibleRecourse as proof:
         culprit: int | None
         if (ray := proof.index - scenarios.count) >= 0:
@@ -96,10 +96,10 @@ class _Shifted:
         self.points = instance.residual_points if radius else instance.residual_points[: instance.n]
         self.ray_stretch = self.scale[instance.rays % instance.d] if radius else 1.0
 
-    def rebase(self, rhs: np.ndarray) -> np.ndarray:
+    def costs(self, rhs: np.ndarray, exact: bool, check_time: Callable[[], None]) -> Costs:
         rhs[:, -1] += rhs[:, :-1] @ self.mean
         rhs[:, :-1] *= self.scale
-        return rhs
+        return self.instance.recourse.solve(rhs, self.points, exact, check_time)
 
     def optimality_cut(self, costs: Costs, multiplier: float) -> tuple[float, np.ndarray]:
         risk, mass, values = (
@@ -118,9 +118,6 @@ class _Projected(Adversary):
     """Scenarios clipped to the support, and the points on its boundary to which they can be moved."""
 
     ray_stretch = 1.0
-
-    def rebase(self, rhs: np.ndarray) -> np.ndarray:
-        return rhs
 
     def optimality_cut(self, costs: Costs, multiplier: float) -> tuple[float, np.ndarray]:
         reply = self.reply(costs.values, multiplier)

@@ -18,6 +18,7 @@ from erd3ro_core.methods.search import Search, Unbounded
 HORIZON = 1e4  # times the last breakpoint or the typical price: a cost still falling there is unbounded
 FURTHEST = 1e7  # times the typical price: as far as floating point can follow the cost
 STRIDE = 10.0  # a price goes at most this many times as far out as any before it
+EDGE = 1e-9  # prices this close, relatively, are one
 SHARE = 0.1  # of the open gap, to which each price is solved
 
 
@@ -82,7 +83,11 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
         target = min(max(min(max(target, -reach), reach), path.left[following]), path.right[following])
         inner_end = min(abs(path.left[following]), abs(path.right[following])) % FAR
         final = endless and abs(target) >= min(HORIZON * max(inner_end, 1), FURTHEST)
-        repeats = repeats + 1 if following == piece and abs(target - t) <= 2 * hair / path.unit else 0
+        margin = EDGE * max(abs(target), 1)
+        if proof.bound == np.inf:  # on the very edge of what is feasible, rounding decides
+            middle = (envelope.left[segment] + envelope.right[segment]) / 2
+            target += min(max(middle - target, -margin), margin)
+        repeats = repeats + 1 if following == piece and abs(target - t) <= 2 * margin else 0
         t, piece = target, following
         envelope.keep(values <= search.cost / money)
 

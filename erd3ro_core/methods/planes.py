@@ -196,6 +196,6 @@ class CuttingPlanes:
         touching = x[:-1] == self._walls
         if not touching.any():
             return None
-        reduced = (self._cost - multipliers @ self._rows)[:-1]
+        reduced = (self._cost - multipliers @ self._rows)[:-1] / np.maximum(self._cost[:-1], 1)
         held = (touching[0] & (reduced > 2e-9)) | (touching[1] & (reduced < -2e-9))
         return int(self.free[held.argmax()]) if held.any() else None

@@ -77,11 +77,9 @@ def price_pieces(instance: Instance, price: int) -> Pieces | None:
 
 
 def suits_extensive_form(instance: Instance) -> bool:
-    """Whether one solver call is likely to be quicker than the lifted method."""
-    if held := pivots(instance):
-        return instance.projected and len(held) > 1 and bool((instance.lower < instance.upper)[held].any())
+    """Whether the problem is linear, and one call of HiGHS likely to be quicker than the lifted method."""
     small = instance.n * len(instance.moves) * instance.problem.W.nnz <= MOST_EXTENSIVE_ENTRIES
-    return small and len(instance.problem.c) >= MANY_DECISIONS
+    return small and len(instance.problem.c) >= MANY_DECISIONS and not pivots(instance)
 
 
 def check_embeddable(instance: Instance, lower: np.ndarray, upper: np.ndarray) -> None:

@@ -23,6 +23,7 @@ from erd3ro_core.risk import MeanCVaR
 from erd3ro_core.solution import Solution
 from erd3ro_core.solvers import SOLVERS, backend
 
+LARGEST_RADIUS = 1e7  # times the size of the outcomes; beyond it their part of the cost is lost in rounding
 METHODS: dict[str, Callable[..., None]] = {
     "lifted": solve_lifted,
     "extensive": solve_extensive,
@@ -80,10 +81,13 @@ def solve_radii(
     forecast, sizes = read_forecast(problem, model, x), [read_radius(radius, x) for radius in radii]
     instance = Instance(problem, forecast, read_risk(risk), robust=any(sizes))
     instance.start_at(*instance.typical_forecast())
+    if max(sizes) > LARGEST_RADIUS * instance.y_units.sum():
+        raise ValueError(
+            f"The radius {max(sizes):g} dwarfs the outcomes, whose size is about {instance.y_units.sum():.3g}. "
+            "It is a distance in the units of Y: give a smaller one."
+        )
     if method == "auto":
-        method = "extensive" if suits_extensive_form(instance) else "lifted"
-        if method == "extensive" and not pivots(instance):
-            solver = "highs"
+        method, solver = ("extensive", "highs") if suits_extensive_form(instance) else ("lifted", solver)
 
     solutions, search, recycler = {}, None, recycler if method == "lifted" else None
     for radius in sorted(set(sizes)):  # a cut from a positive radius does not hold at 0

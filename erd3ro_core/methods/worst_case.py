@@ -51,9 +51,7 @@ def worst_case(
     instance.start_at(point, instance.predict(point))
     adversary = Adversary(instance, instance.start_moments, radius)
     try:
-        costs = instance.recourse.solve(
-            instance.right_hand_side(instance.monomials(point)), adversary.points
-        ).values
+        costs = adversary.costs(instance.right_hand_side(instance.monomials(point))).values
     except (InfeasibleRecourse, UnboundedRecourse):
         raise ValueError(
             "This decision has no finite worst case: the ball holds outcomes whose recourse is infeasible "

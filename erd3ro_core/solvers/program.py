@@ -213,7 +213,7 @@ class Program:
             return Outcome({"optimal": "unbounded", "unsettled": "infeasible"}.get(status, status))  # type: ignore[arg-type]
         values = None if outcome.values is None else outcome.values * units
         # Branching and presolve work to a tolerance, so their bound may be that much too high.
-        doubt = feasibility_tolerance(gap) * bool(self._products or scaled.integer.any())
+        doubt = min(gap / 20, 1e-6) * bool(self._products or scaled.integer.any())
         return Outcome(outcome.status, values, outcome.bound * (1 - doubt * np.sign(outcome.bound)) * unit)
 
     def _scaled(self, objective: Expression) -> tuple[ScaledProgram, np.ndarray]:

@@ -103,6 +103,15 @@ def test_support_and_scale(options, radius):
     check(shipment(transport), er.ResidualModel(**options).fit(*history), methods, radius)
 
 
+def test_a_very_distant_support_is_no_support():
+    transport, history = market(4, n=5)
+    far, none = (
+        er.solve(shipment(transport), er.ResidualModel(support=box).fit(*history), X0, radius=3)
+        for box in ((-1e11, 1e11), None)
+    )
+    assert far.status == "optimal" and far.cost == pytest.approx(none.cost, rel=2e-6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["plain", "integers", "products", "incomplete"])
 def test_general_problems(kind, seed):

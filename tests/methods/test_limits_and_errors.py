@@ -27,6 +27,7 @@ ARRAYS = {"c": [1], "q": [1], "W": [[1]], "T": [[1]], "h": [0]}
     "change, message",
     [
         ({"radius": -1}, "radius.*not negative"),
+        ({"radius": 1e15}, "radius.*dwarfs"),
         ({"radius": np.nan}, "radius"),
         ({"radius": lambda x: "wide"}, "radius"),
         ({"method": "bender"}, "Unknown method.*'benders'"),
