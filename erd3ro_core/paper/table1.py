@@ -143,7 +143,7 @@ def layout(table: pd.DataFrame, regressor: str) -> pd.DataFrame:
 
 
 def write(table: pd.DataFrame, note: str, out: Path) -> None:
-    """table1.csv, table1.md and table1.tex (which needs the LaTeX package booktabs)."""
+    """table1.csv, table1.md and table1.tex (which needs the LaTeX packages booktabs and graphicx)."""
     blocks = {regressor: layout(table, regressor) for regressor in table.regressor.unique()}
     table.to_csv(out / "table1.csv", index=False)
     sections = (f"\n## {name}\n\n{markdown(block.reset_index())}" for name, block in blocks.items())
@@ -154,7 +154,9 @@ def write(table: pd.DataFrame, note: str, out: Path) -> None:
             column_format="ll" + "r" * block.shape[1],
             escape=True,
             multirow=False,
-        ).replace(r"\begin{tabular}", "\\scriptsize\n\\begin{tabular}")
+        )
+        .replace(r"\begin{tabular}", r"\resizebox{\linewidth}{!}{\begin{tabular}")
+        .replace(r"\end{tabular}", r"\end{tabular}}")
         for name, block in blocks.items()
     )
     (out / "table1.tex").write_text("\n".join(floats), encoding="utf-8")
