@@ -164,7 +164,7 @@ class BasisPool:
             constant = float(reduced @ resting)
         if status == "infeasible":
             raise InfeasibleRecourse(np.append(dual, constant), 0)
-        return np.append(dual, constant), resting
+        return np.concatenate((dual, (constant,))), resting
 
     def _keep(self, dual: np.ndarray, resting: np.ndarray | None) -> np.ndarray:
         """Pool the basis that HiGHS now holds, and return its check matrix."""
@@ -207,7 +207,7 @@ class BasisPool:
 
 def _typical(values: np.ndarray) -> float:
     """The median size of the nonzero values, which one big-M among them cannot distort."""
-    sizes = np.sort(abs(values[values != 0]))
+    sizes = sorted(abs(value) for value in values.tolist() if value)
     return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
 
 

@@ -16,7 +16,7 @@ from erd3ro_core.methods.recourse import Costs
 from erd3ro_core.methods.units import constraint_rows
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Evaluation:
     """`cost` is infinite where the recourse is infeasible, and only a lower estimate unless `exact`."""
 

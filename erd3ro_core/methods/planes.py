@@ -37,7 +37,8 @@ class CuttingPlanes:
         self._count, self._has_cost, self._reach, self._zoom = 0, False, 0, 1.0
         # In many dimensions the LP's minimiser jumps about, so go only part of the way to it.
         self._step = 1.0 if len(free) <= 3 else max(0.2, 2 / len(free))
-        self._open = np.isinf([search.lower[free], search.upper[free]])
+        self._lower, self._upper = search.lower[free], search.upper[free]
+        self._open = np.isinf([self._lower, self._upper])
         self._set_box()
 
     def hold(self, point: np.ndarray, moments: np.ndarray, slopes: np.ndarray | None = None) -> None:
@@ -71,14 +72,11 @@ class CuttingPlanes:
             bound, x = float(self._cost @ x) * self.instance.money if self._has_cost else -np.inf, x[:-1]
             if bound >= cutoff and pressed is None:
                 return Certificate(bound, multipliers, x)
-            repeats, previous = repeats + 1 if x.tolist() == previous else 0, x.tolist()
+            repeats, previous = repeats + 1 if x.tobytes() == previous else 0, x.tobytes()
             stuck = repeats > (self._step < 1)  # the cut from the LP's own minimiser did not move it
-            gap = best.cost - bound if best else np.inf
-            if best and (
-                stuck
-                or gap <= accuracy(best.cost)
-                and (pressed is None or gap <= 1e-3 * abs(best.cost) + search.slack(0))
-            ):
+            # The box is widened only once the cost inside it is known well.
+            needed = np.inf if pressed is None or not best else 1e-3 * abs(best.cost) + search.slack(0)
+            if best and (stuck or best.cost - bound <= min(accuracy(best.cost), needed)):
                 previous = None
                 if not self._confirm(best):
                     continue
@@ -87,12 +85,11 @@ class CuttingPlanes:
                 self._widen(pressed)
                 continue
             point = self._point.copy()
-            point[self.free] = np.minimum(
-                np.maximum(x * self.units, search.lower[self.free]), search.upper[self.free]
-            )
+            point[self.free] = np.minimum(np.maximum(x * self.units, self._lower), self._upper)
             if best and not repeats and self._step < 1:
                 point = best.point + self._step * (point - best.point)
-            result = self._evaluate(point, exact=stuck or not (best or search.best))
+            # The first two points lie far apart, so they stock the pool with most of the bases.
+            result = self._evaluate(point, exact=stuck or not (best or search.best) or search.evaluations < 2)
             if stuck and result.cost == np.inf:  # the cut is within the LP's tolerance
                 return Certificate(bound if pressed is None else -np.inf, multipliers, x)
             if result.cost < (best.cost if best else np.inf):
@@ -105,7 +102,7 @@ class CuttingPlanes:
         them fails at every other price.
         """
         x, lean = proof.scaled_point, np.zeros(len(self._cost))
-        lean[entries] = x[entries] * self.units[entries] == self.search.lower[self.free[entries]]
+        lean[entries] = x[entries] * self.units[entries] == self._lower[entries]
         if np.isfinite(proof.bound) and lean[entries].all():
             for size in (1e-1, 1e-2, 1e-3, 1e-4):
                 self._lp.set_cost(self._cost - size * lean)
@@ -188,13 +185,13 @@ class CuttingPlanes:
 
     def _infeasible(self) -> Certificate:
         slopes = -self._ray @ self._rows[:, :-1]
-        corner = np.where(slopes > 0, self.search.lower[self.free], self.search.upper[self.free]) / self.units
+        corner = np.where(slopes > 0, self._lower, self._upper) / self.units
         return Certificate(np.inf, self._ray, np.where(np.isinf(corner), 0, corner))
 
     def _pressed(self, x: np.ndarray, multipliers: np.ndarray) -> int | None:
         """An entry that only the artificial box holds back, in which case the LP proves nothing."""
         touching = x[:-1] == self._walls
-        if not touching.any():
+        if not np.count_nonzero(touching):
             return None
         reduced = (self._cost - multipliers @ self._rows)[:-1] / np.maximum(self._cost[:-1], 1)
         held = (touching[0] & (reduced > 2e-9)) | (touching[1] & (reduced < -2e-9))

@@ -15,7 +15,7 @@ from erd3ro_core.methods.bases import BasisPool, InfeasibleRecourse, UnboundedRe
 from erd3ro_core.problem import TwoStageProblem
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Costs:
     """The recourse cost at each point, or a lower bound on it unless `exact`, with the duals behind it."""
 

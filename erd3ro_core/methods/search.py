@@ -55,6 +55,7 @@ class Search:
         self.latest: Evaluation | None = None
         self.cost, self.bound = np.inf, -np.inf
         self.doubt = ""  # why the bound is no proof, if it is none
+        self.evaluations: int = earlier.evaluations if earlier else 0
         self.priced = False  # whether some point has had a finite cost, and so given a cut on the cost
         self.culprit: int | None = None
         self.log: list[tuple[float, float, float]] = []
@@ -70,6 +71,7 @@ class Search:
         self.add_cuts(result.cuts)
         if self.recycler and not exact:  # an exact evaluation mostly repeats the one before it
             self.recycler.keep(self.instance, result)
+        self.evaluations += 1
         self.priced |= result.cost < np.inf
         if result.culprit is not None:
             self.culprit = result.culprit

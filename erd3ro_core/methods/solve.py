@@ -83,7 +83,7 @@ def solve_radii(
     instance.start_at(*instance.typical_forecast())
     if max(sizes) > LARGEST_RADIUS * instance.y_units.sum():
         raise ValueError(
-            f"The radius {max(sizes):g} dwarfs the outcomes, whose size is about {instance.y_units.sum():.3g}. "
+            f"The radius {max(sizes):g} dwarfs the outcomes, of size about {instance.y_units.sum():.3g}. "
             "It is a distance in the units of Y: give a smaller one."
         )
     if method == "auto":

@@ -19,6 +19,7 @@ _STATUSES: dict[Any, Any] = {
     _MODEL.kUnboundedOrInfeasible: "unsettled",
     _MODEL.kTimeLimit: "time_limit",
 }
+_ERROR = highspy.HighsStatus.kError
 _ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
 
@@ -37,15 +38,23 @@ class WarmLp:
         self.set_cost(cost)
 
     def add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
-        row, column = rows.nonzero()
-        self.add_entries(row, column, rows[row, column], sides)
+        if len(sides) == 1:  # the usual case, and three times as quick
+            self._added(self._highs.addRow(sides[0], np.inf, len(self._columns), self._columns, rows[0]), 1)
+        else:
+            row, column = rows.nonzero()
+            self.add_entries(row, column, rows[row, column], sides)
 
     def add_entries(self, row: np.ndarray, column: np.ndarray, values: np.ndarray, sides: np.ndarray) -> None:
         """Add rows given as coordinates, sorted by row."""
         count = len(sides)
         starts = row.searchsorted(np.arange(count))
-        added = self._highs.addRows(count, sides, np.full(count, np.inf), len(values), starts, column, values)
-        if added == highspy.HighsStatus.kError:
+        self._added(
+            self._highs.addRows(count, sides, np.full(count, np.inf), len(values), starts, column, values),
+            count,
+        )
+
+    def _added(self, status: Any, count: int) -> None:
+        if status == _ERROR:
             raise _trouble("a coefficient is too large")
         self._height += count
 
