@@ -89,10 +89,13 @@ def run(arguments: argparse.Namespace) -> int:
     for target in filter(None, (arguments.report, arguments.csv)):
         taken.append(str(check_target(target, taken)))
 
-    with _progress():
-        result = plan(**options)
-    if arguments.report:
-        result.report(arguments.report)
+    try:
+        with _progress():
+            result = plan(**options)
+        if arguments.report:
+            result.report(arguments.report)
+    except RuntimeError as error:  # a solver's numerical failure, which extreme input can cause
+        raise ValueError(f"{error} Check that costs, prices and sales are of sensible sizes.") from error
     if arguments.csv:
         result.to_csv(arguments.csv)
     if isinstance(sys.stdout, io.TextIOWrapper):

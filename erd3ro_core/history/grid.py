@@ -71,6 +71,9 @@ def _find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tupl
 
 def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None) -> Grid:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = (
+        text.rstrip("\x1a") if "\n" in text else "\n".join(text.splitlines())
+    )  # rarer ends of file and line
     if not text.strip():
         raise ValueError(f"{name} is empty. It needs a header and rows of data.")
     layouts = {separator: _layout(text[:1_000_000], name, separator, expected) for separator in SEPARATORS}

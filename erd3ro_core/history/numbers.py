@@ -23,6 +23,9 @@ SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+PADDING = re.compile(
+    r'^="(.*)"$|^\'|(?<=\d)[.,][-–]+$'
+)  # ="12" and '12 from spreadsheets, and the price 12,-
 PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 
 
@@ -50,6 +53,7 @@ def _read_number(cell: object, mark: str) -> float:
     if mark == "." and PLAIN.fullmatch(cell):
         return float(cell)
     text = CURRENCY.sub("", unicodedata.normalize("NFKC", tidy(cell))).replace("\u2212", "-").strip()
+    text = PADDING.sub(r"\1", text)
     factor = 0.01 if text.endswith("%") else 1.0
     text = text.removesuffix("%").strip()
     if signed := re.fullmatch(r"\((.*)\)|(.*\d)\s?-|-\s(.*)", text):

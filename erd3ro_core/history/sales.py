@@ -105,6 +105,7 @@ def read_history(
     _check_categories(frame, known)
     if period:
         frame = frame.sort_values(period, kind="stable")
+        warnings += _stray_period(frame[period])
     if site:
         groups = sorted(frame.groupby(names[site[0]]), key=lambda group: key(group[0]))
         parts = [(str(name), rows, prices[0], demands[0]) for name, rows in groups]
@@ -139,6 +140,10 @@ def _conditions(table: Table, columns: Columns) -> tuple[dict[int, Kind], str | 
                 f"The period column '{table.header[column]}' must hold dates or numbers, such as 2024-01-31 "
                 f"or 17, but holds {listed(table.labels(column).unique(), 3)}."
             )
+        if kinds[column] == "number":
+            table.notes.append(
+                f"'{table.header[column]}' holds numbers, not dates: it gives a trend, but no season."
+            )
         return kinds, table.header[column]
     dates = [table.header[column] for column, kind in kinds.items() if kind == "date"]
     unused = (name for column, name in enumerate(table.header) if name and table.kind(column) == "date")
@@ -165,6 +170,20 @@ def _drop_missing(table: Table, kinds: Mapping[int, Kind]) -> tuple[int, list[st
     )
     table.rows = table.rows.difference(incomplete)
     return len(incomplete), [warning]
+
+
+def _stray_period(periods: pd.Series) -> list[str]:
+    """A mistyped year would bend the trend, and move the period that is planned."""
+    seen = periods.drop_duplicates()
+    if len(seen) < 10:
+        return []
+    inner = seen.iloc[-2] - seen.iloc[1]
+    rows = [
+        seen.index[end] for end, near in ((0, 1), (-1, -2)) if abs(seen.iloc[end] - seen.iloc[near]) > inner
+    ]
+    return [
+        f"'{periods.name}' in row {row} is far from all other periods. Check it for a slip." for row in rows
+    ]
 
 
 def _check_categories(frame: pd.DataFrame, kinds: Mapping[str, Kind]) -> None:

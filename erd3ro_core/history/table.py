@@ -22,8 +22,10 @@ Kind = Literal["number", "date", "label"]
 NO_LABEL = {"", "n/a", "#n/a", "nan", "null"}
 NO_VALUE = NO_LABEL | {"na", "n.a", "none", "nat", "-", "--", "?"}
 TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "gesamt"}
+YEAR_AND_MONTH = re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$")
 SERIAL = re.compile(r"[345]\d{4}(\.\d+)?")
 DATE_HEADING = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])|^(day|week|month|period)$", re.IGNORECASE)
+LARGEST = 1e15
 SAMPLE = 2000  # cells that decide a column's kind, or lend their decimal mark to another column
 
 
@@ -97,7 +99,10 @@ class Table:
         texts = [cell for cell in cells if isinstance(cell, str)]
         mark = evident_mark(texts[:SAMPLE]) or evident_mark(texts) or self._mark_from_elsewhere(column)
         values = self._spread(column, read_numbers(cells, mark or "."))
-        self.refuse(column, values.isna(), "is not a number. Correct it, or empty the cell to drop the row")
+        self.refuse(column, values.isna(), "is not a number. Correct it to one such as 12.5")
+        self.refuse(column, values.abs() >= LARGEST, "is too large to be true. Correct it")
+        if mark and not self.spelling.decimal:
+            self._refuse_stray_marks(column, values, mark)
         if mark is None:
             differs = values != self._spread(column, read_numbers(cells, ","))
             self.refuse(
@@ -133,6 +138,20 @@ class Table:
             cell = listed([self.cells.iloc[:, column][row]])
             raise ValueError(f"{self.name}, row {row}, column '{self.header[column]}': {cell} {complaint}")
 
+    def _refuse_stray_marks(self, column: int, values: pd.Series, mark: str) -> None:
+        """Among prices such as 4.25, the one written 4,250 is hardly in the thousands."""
+        pattern = re.compile(r"\D*\d+,\d{3}\D*" if mark == "." else r"\D*\d+\.\d{3}\D*")
+        matches = [isinstance(cell, str) and bool(pattern.fullmatch(cell)) for cell in self._cells(column)]
+        grouped = self._spread(column, matches)
+        others = values[~grouped]
+        if grouped.mean() < 0.5 and (others % 1).any():
+            self.refuse(
+                column,
+                grouped & (values.abs() > 50 * others.abs().max()),
+                "is ambiguous: its mark seems to separate thousands, yet the other values are small. "
+                f"Correct it, or confirm it with --decimal {mark}",
+            )
+
     def _drop_totals(self) -> None:
         """A totals row under the data would pass for one enormous week, or for a warehouse."""
         last, above = self.cells.loc[self.rows[-1]], self.cells.loc[self.rows[-SAMPLE:-1]]
@@ -147,11 +166,14 @@ class Table:
                 return
 
     def _dated(self, column: int, cells: Sequence[object] | np.ndarray) -> list[object]:
-        """Under a heading such as "date", 45322 is a spreadsheet's count of days."""
+        """Under a heading such as "date", 45322 is a spreadsheet's count of days and 202401 a month."""
         if not DATE_HEADING.search(self.header[column]):
             return list(cells)
         start, day = pd.Timestamp("1899-12-30"), pd.Timedelta(days=1)
-        return [start + float(text) * day if SERIAL.fullmatch(text) else text for text in map(str, cells)]
+        texts = list(map(str, cells))
+        if key(self.header[column]) != "week":
+            texts = [YEAR_AND_MONTH.sub(r"\1-\2", text) for text in texts]
+        return [start + float(text) * day if SERIAL.fullmatch(text) else text for text in texts]
 
     def _cells(self, column: int) -> np.ndarray:
         """The column's distinct cells, so that each is parsed once."""

@@ -27,7 +27,7 @@ def read_transport(
         costs = _sites_down(table, sites, down, [column for column in columns if column != down])
     if costs.index.has_duplicates:
         raise ValueError(
-            f"{table.name} lists {listed(costs.index[costs.index.duplicated()])} twice. Keep one."
+            f"{table.name} lists {listed(costs.index[costs.index.duplicated()].unique())} twice. Keep one."
         )
     return costs.set_axis(list(sites), axis=1), table.notes
 

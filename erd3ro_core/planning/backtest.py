@@ -1,7 +1,5 @@
 """How the demand bands would have fared on the last periods, had those not been seen."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +11,7 @@ def backtest(study: Study, periods: int | None) -> pd.DataFrame:
     market = study.market
     if periods is None:
         periods = max(1, (market.times.max() + 1) // 6)
-    if not (isinstance(periods, Integral) and periods > 0):
+    if not (isinstance(periods, int | np.integer) and periods > 0):
         raise ValueError(
             f"The number of periods to hold out must be a positive whole number, not {periods!r}."
         )

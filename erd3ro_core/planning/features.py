@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+MAX_CELLS = 100_000_000
 YEAR = 365.25  # days
 SEASONAL_SPAN = 1.25 * YEAR  # with less, a yearly season cannot be told from a trend
 
@@ -12,6 +13,12 @@ class Features:
 
     def __init__(self, past: pd.DataFrame) -> None:
         self._past = past
+        width = self._raw(past.head(1)).shape[1]
+        if len(past) * width > MAX_CELLS:
+            raise ValueError(
+                f"{len(past):,} rows of {width} encoded covariates are too many: the limit is {MAX_CELLS:,} "
+                "cells. Group the labels, leave out a covariate, or keep fewer rows."
+            )
         raw = self._raw(past)
         self._varying = np.ptp(raw, axis=0) > 0
         self._mean, self._spread = raw.mean(axis=0)[self._varying], raw.std(axis=0)[self._varying]

@@ -53,7 +53,7 @@ def _shorten_ticks(figure: Figure) -> None:
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if (
             isinstance(axis.get_major_formatter(), ScalarFormatter)
-            and abs(axis.get_view_interval()).max() > 1e4
+            and np.abs(axis.get_view_interval()).max() > 1e4
         ):
             axis.set_major_formatter(EngFormatter(sep=""))
 

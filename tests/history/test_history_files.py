@@ -60,6 +60,10 @@ SAME = {
     "thousands apostrophes": text(";", units="{:,}", marks="'."),
     "dollars": text(price="${}"),
     "currency code": text(price="CHF {}"),
+    "cells forced to be text": text(units="'{}"),
+    "whole prices with a dash": text(";", units="{},-", marks=",.").replace(".", ","),
+    "unicode lines": text().replace("\n", "\u2028"),
+    "end-of-file mark": text() + "\x1a",
     "exponents": text(units="{:e}"),
     "windows lines": text().replace("\n", "\r\n"),
     "old mac lines": text().replace("\n", "\r"),
@@ -138,6 +142,8 @@ def test_a_guessed_code_page_is_reported(read, page, name):
         (text().replace("987", "lots"), r"row 3, column 'Zürich': 'lots' is not a number"),
         ("Title\n\n" + text().replace("987", "inf"), r"row 5, column 'Zürich': 'inf' is not a number"),
         (text(";").replace("3.25", "3,25"), r"row 3, column 'price': '3,25' is not a number"),
+        (text(";").replace("3.25", "3,250"), r"row 3, column 'price': '3,250' is ambiguous"),
+        (text().replace("987", "1e300"), r"row 3, column 'Zürich': '1e300' is too large"),
         (text().replace("2024-01-17", "2024-02-30"), r"row 3, column 'date': '2024-02-30' is not a date"),
         (text().replace("3.25", "-3.25"), r"row 3, column 'price'.*negative"),
         (text().replace("12500", "12,500"), r"Row 4 .* more cells than the header"),
@@ -168,6 +174,11 @@ def test_an_ambiguous_number_needs_the_option(read, content, as_point, as_comma)
         read(content, columns)
     assert read(content, columns, decimal=".").sites["units"].demand.iloc[0] == as_point
     assert read(content, columns, decimal=",").sites["units"].demand.iloc[0] == as_comma
+
+
+def test_days_without_sales_do_not_make_thousands_doubtful(read):
+    history = read('price,units\n2.5,"1,234"\n3.5,0\n4.5,0\n', Columns(["price"], ["units"]))
+    assert history.sites["units"].demand.tolist() == [1234, 0, 0]
 
 
 def test_an_ambiguous_date_needs_the_option(read):
@@ -217,8 +228,14 @@ def test_a_workbook_and_its_csv_agree_on_true_and_false(read, tmp_path):
     )
 
 
-def test_quarters_are_dates(read):
-    history = read("date,sky,price,Zürich\n2024-Q1,Sun,2,9\nQ4 2023,Sun,3,8\n")
+def test_a_mistyped_year_is_pointed_out(read):
+    rows = [f"{2204 if day == 3 else 2024}-01-{day:02},Sun,2,9" for day in range(1, 13)]
+    assert "'date' in row 4 is far" in read("\n".join([",".join(HEADER), *rows])).warnings[0]
+
+
+@pytest.mark.parametrize(("later", "earlier"), [("2024-Q1", "Q4 2023"), ("202401", "202310")])
+def test_quarters_and_months_are_dates(read, later, earlier):
+    history = read(f"date,sky,price,Zürich\n{later},Sun,2,9\n{earlier},Sun,3,8\n")
     assert [row[0] for row in rows_of(history)] == [datetime.date(2023, 10, 1), datetime.date(2024, 1, 1)]
 
 

@@ -155,6 +155,11 @@ def test_daily_dates_give_the_weekday():
     assert (encoded[7:] == encoded[:-7]).all()
 
 
+def test_too_many_encoded_cells_are_refused():
+    with pytest.raises(ValueError, match="Group the labels"):
+        Features(pd.DataFrame({"shop": np.tile(np.arange(200).astype(str), 2600)}))
+
+
 def test_the_backtest_is_blind_to_the_held_out_periods():
     frame = shop(200)
     honest = plan(frame, **ONE_SITE, **QUICK, period="date").backtest(60)
