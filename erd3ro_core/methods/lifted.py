@@ -8,7 +8,6 @@ import contextlib
 from types import ModuleType
 
 import numpy as np
-from scipy.stats import qmc
 
 from erd3ro_core.learning.responses import Affine
 from erd3ro_core.methods.coupling import NoFiniteRange
@@ -16,10 +15,9 @@ from erd3ro_core.methods.formulation import Formulation
 from erd3ro_core.methods.master import accept, add_summed_cuts, iterate, planes_for_the_rest, seed
 from erd3ro_core.methods.one_price import solve_one_price
 from erd3ro_core.methods.planes import CuttingPlanes
+from erd3ro_core.methods.scouting import scout
 from erd3ro_core.methods.search import INTERPOLATED, Search
 from erd3ro_core.methods.shape import is_convex, pivots, price_pieces
-
-SCOUTS = 8  # points tried for each pivot before the first master, which costs far more than they do
 
 
 def solve_lifted(search: Search, solver: ModuleType) -> None:
@@ -84,24 +82,6 @@ def _solve_master(search: Search, solver: ModuleType) -> None:
         send_cuts()
 
     seed(search)
-    _scout(search, planes)
+    scout(search, planes)
     send_cuts()
     iterate(form, cost + form.multiplier * search.radius, refine)
-
-
-def _scout(search: Search, planes: CuttingPlanes) -> None:
-    """Gather cuts, and a good decision, from points spread over the pivots' box."""
-    instance, held = search.instance, pivots(search.instance)
-    if not held:
-        return
-    points, low, high = (
-        np.tile(instance.start, (SCOUTS * len(held), 1)),
-        search.lower[held],
-        search.upper[held],
-    )
-    spread = low + qmc.Halton(len(held), seed=0).random(len(points)) * (high - low)
-    points[:, held] = np.where(instance.problem.integer[held], spread.round(), spread)
-    for point, moments in zip(points, instance.forecast.moments(points[:, instance.driving]), strict=True):
-        if not np.isnan(moments[0]):
-            planes.hold(point, moments)
-            planes.minimize(lambda cost: abs(cost) / 100 + search.slack(cost), search.cost)
