@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 
@@ -76,7 +77,7 @@ def draw(curves: pd.DataFrame, note: str) -> Figure:
             ax.set_title(panel)
         axes[0].set_ylabel("out-of-sample cost (millions)")
         row.legend(handles=axes[0].lines, loc="outside right center", frameon=False)
-    figure.supxlabel(note, size=8, wrap=True)
+    figure.supxlabel(textwrap.fill(note, 165), size=8)
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt
@@ -119,7 +120,7 @@ def draw(verdicts: pd.DataFrame, cells: pd.DataFrame, note: str) -> Figure:
         ax.set_title(claim, size=11)
     patches = [Patch(color=shade, label=verdict) for verdict, shade in SHADES.items()]
     bottom.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
-    figure.supxlabel(note, size=8, wrap=True)
+    figure.supxlabel(textwrap.fill(note, 165), size=8)
     return figure
 
 
