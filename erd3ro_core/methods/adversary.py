@@ -44,7 +44,7 @@ class Adversary:
     def costs(
         self, rhs: np.ndarray, exact: bool = True, check_time: Callable[[], None] = lambda: None
     ) -> Costs:
-        """The recourse cost at each point. Distant ones are scaled down, or their rounding swamps the rest."""
+        """The recourse cost at each point. Far ones are scaled down, or their rounding swamps the rest."""
         reach = (abs(np.nan_to_num(self.moves)) / self.instance.y_units).max(axis=1)
         if reach.max() < 100:
             return self.instance.recourse.solve(rhs, self.points, exact, check_time)

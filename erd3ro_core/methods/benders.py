@@ -31,6 +31,7 @@ def solve_multi_cut(search: Search, solver: ModuleType) -> None:
         if result.costs is None:
             add_summed_cuts(form, theta[0], result.cuts)
             return
+        search.check_time()
         duals = result.costs.duals(slice(count))
         keys = list(enumerate(map(bytes, duals)))
         new = np.array([k for k, key in keys if (k, key) not in known], dtype=int)

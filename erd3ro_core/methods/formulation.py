@@ -10,7 +10,8 @@ from erd3ro_core.methods.search import INTERPOLATED, Search
 from erd3ro_core.methods.shape import MOST_TABLE_ROWS, check_embeddable, integer_grid
 from erd3ro_core.methods.units import constraint_rows
 from erd3ro_core.solvers import embeddings
-from erd3ro_core.solvers.program import Expression, Outcome, Program
+from erd3ro_core.solvers.expression import Expression
+from erd3ro_core.solvers.program import Outcome, Program
 from erd3ro_core.solvers.regions import Regions
 
 

@@ -10,7 +10,7 @@ from erd3ro_core.methods.planes import CuttingPlanes
 from erd3ro_core.methods.search import REACHES, Search, TimeUp, Unbounded
 from erd3ro_core.methods.shape import pivots
 from erd3ro_core.methods.units import constraint_rows
-from erd3ro_core.solvers.program import Expression
+from erd3ro_core.solvers.expression import Expression
 
 # Takes the master's point and its forecast there; evaluates, and adds cuts to the master.
 Refine = Callable[[np.ndarray, np.ndarray], None]

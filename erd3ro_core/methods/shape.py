@@ -10,6 +10,7 @@ from erd3ro_core.learning.responses import Affine, Opaque
 from erd3ro_core.methods.instance import Instance
 from erd3ro_core.solvers.embeddings import can_embed
 
+MOST_MODEL_ENTRIES = 5e6
 MOST_INTEGER_PRICES, MOST_TABLE_ROWS = 100_000, 4096
 # Cutting planes are slow in many dimensions, and the extensive form is slow with many scenarios.
 MANY_DECISIONS, MOST_EXTENSIVE_ENTRIES = 16, 1e6
@@ -100,6 +101,12 @@ def check_embeddable(instance: Instance, lower: np.ndarray, upper: np.ndarray) -
 
 
 def check_baseline_applies(instance: Instance, method: str) -> None:
+    per_scenario = instance.problem.W.nnz if method == "extensive" else 4 * instance.d + 8
+    if (entries := instance.n * len(instance.moves) * per_scenario) > MOST_MODEL_ENTRIES:
+        raise ValueError(
+            f"method={method!r} would build a model of about {entries:.0e} coefficients, and takes at most "
+            f"{MOST_MODEL_ENTRIES:.0e}, which is several gigabytes. Use method='auto', or fewer scenarios."
+        )
     if _needs_embedding(instance) and isinstance(instance.response, Opaque) and len(instance.driving) == 1:
         raise ValueError(
             f"{_regressor_name(instance)} is not supported by method={method!r}, which "

@@ -10,7 +10,8 @@ import numpy as np
 
 from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.learning.responses import Affine, Forest, Network, Response, Stack, Window
-from erd3ro_core.solvers.program import Expression, Program
+from erd3ro_core.solvers.expression import Expression
+from erd3ro_core.solvers.program import Program
 from erd3ro_core.solvers.regions import Balls, Regions
 
 Range = tuple[np.ndarray, np.ndarray]

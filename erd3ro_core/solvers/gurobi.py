@@ -48,13 +48,11 @@ def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float)
         k: model.addVar(
             program.lower[k], program.upper[k], program.cost[k], "I" if program.integer[k] else "C"
         )
-        for k in program.variables()
+        for k in program.variables(deadline)
     }
     model.ObjCon = program.cost[0]
     terms: dict[int, Any] = x | {k: x[i] * x[j] for k, (i, j) in program.products.items()}
-    for entries, lower, upper in program.each_row():
-        if time.perf_counter() > deadline:
-            return Outcome("time_limit")
+    for entries, lower, upper in program.each_row(deadline):
         row = gp.quicksum(value * terms[k] for k, value in entries)
         model.addConstr(row == lower if lower == upper else row >= lower)
     for layers, inputs, outputs in program.networks:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Literal
@@ -16,86 +17,9 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
+from erd3ro_core.solvers.expression import Expression
+
 log = logging.getLogger("erd3ro_core.solvers")
-
-
-class Expression:
-    """A vector of linear combinations of a program's columns. Column 0 is the constant 1."""
-
-    __array_ufunc__ = None  # so that `array @ expression` and the like come here
-
-    def __init__(self, terms: Any) -> None:
-        self.terms = sp.csr_array(terms)
-
-    @staticmethod
-    def of(value: Any, size: int = 1) -> Expression:
-        """`value` as an expression; a single entry is repeated `size` times."""
-        if not isinstance(value, Expression):
-            value = Expression(np.array(value, dtype=float).reshape(-1, 1))
-        return value[np.zeros(size, int)] if len(value) == 1 and size != 1 else value
-
-    @staticmethod
-    def select(columns: Any) -> Expression:
-        count, columns = len(columns), np.array(columns, dtype=int)
-        return Expression(
-            sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, columns.max(initial=0) + 1))
-        )
-
-    @staticmethod
-    def stack(parts: Sequence[Any]) -> Expression:
-        parts = [Expression.of(part) for part in parts]
-        width = max(part.terms.shape[1] for part in parts)
-        return Expression(sp.vstack([part.widened(width) for part in parts], format="csr"))
-
-    @property
-    def columns(self) -> np.ndarray:
-        """Where each entry is a single column: that column."""
-        return self.terms.indices
-
-    def scattered(self, positions: np.ndarray, size: int) -> Expression:
-        """A longer vector, with these entries at `positions` and 0 elsewhere."""
-        return sp.csr_array((np.ones(len(self)), (positions, np.arange(len(self)))), (size, len(self))) @ self
-
-    def widened(self, width: int) -> sp.csr_array:
-        return sp.csr_array((self.terms.data, self.terms.indices, self.terms.indptr), (len(self), width))
-
-    def at(self, values: np.ndarray) -> np.ndarray:
-        return self.widened(len(values)) @ values
-
-    def dot(self, weights: Any) -> Expression:
-        return np.broadcast_to(weights, (1, len(self))) @ self
-
-    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
-        """Not a sequence of numbers, so that `sparse @ expression` comes here too."""
-        return np.empty((), dtype=object)
-
-    def __len__(self) -> int:
-        return self.terms.shape[0]
-
-    def __getitem__(self, index: Any) -> Expression:
-        return Expression(self.terms[np.atleast_1d(np.arange(len(self))[index])])
-
-    def __add__(self, other: Any) -> Expression:
-        other = Expression.of(other, len(self))
-        mine = Expression.of(self, len(other))
-        width = max(mine.terms.shape[1], other.terms.shape[1])
-        return Expression(mine.widened(width) + other.widened(width))
-
-    def __mul__(self, factors: Any) -> Expression:
-        terms = Expression.of(self, np.size(factors)).terms.copy()
-        terms.data *= np.repeat(np.broadcast_to(factors, terms.shape[0]), np.diff(terms.indptr))
-        return Expression(terms)
-
-    def __sub__(self, other: Any) -> Expression:
-        return self + other * -1.0
-
-    def __rsub__(self, other: Any) -> Expression:
-        return self * -1.0 + other
-
-    def __rmatmul__(self, matrix: Any) -> Expression:
-        return Expression(sp.csr_array(matrix, dtype=float) @ self.terms)
-
-    __radd__, __rmul__ = __add__, __mul__
 
 
 @dataclass(frozen=True)
@@ -115,17 +39,19 @@ class ScaledProgram:
     products: dict[int, tuple[int, int]]
     networks: list[tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray, np.ndarray]]
 
-    def variables(self) -> list[int]:
-        return [k for k in range(1, len(self.cost)) if k not in self.products]
+    def variables(self, deadline: float) -> Iterator[int]:
+        return _in_time((k for k in range(1, len(self.cost)) if k not in self.products), deadline)
 
-    def each_row(self) -> Iterator[tuple[Iterable[tuple[int, float]], float, float]]:
+    def each_row(self, deadline: float) -> Iterator[tuple[Iterable[tuple[int, float]], float, float]]:
         """Each row's (column, coefficient) pairs, and its two sides."""
         starts, columns, values = (
             self.rows.indptr.tolist(),
             self.rows.indices.tolist(),
             self.rows.data.tolist(),
         )
-        for a, b, lower, upper in zip(starts, starts[1:], self.row_lower, self.row_upper, strict=False):
+        for a, b, lower, upper in _in_time(
+            zip(starts, starts[1:], self.row_lower, self.row_upper, strict=False), deadline
+        ):
             yield zip(columns[a:b], values[a:b], strict=True), lower, upper
 
 
@@ -204,13 +130,20 @@ class Program:
 
     def minimize(self, objective: Expression, unit: float, gap: float, deadline: float) -> Outcome:
         """Solve to the relative `gap`, or until `time.perf_counter()` passes `deadline`."""
+        if time.perf_counter() > deadline:
+            return Outcome("time_limit")
         scaled, units = self._scaled(objective * (1 / unit))
-        outcome = self.solver.solve(scaled, gap=gap, deadline=deadline)
-        if outcome.status in ("unsettled", "unbounded"):  # unbounded only if there is a feasible point
-            status = self.solver.solve(
-                replace(scaled, cost=0 * scaled.cost), gap=gap, deadline=deadline
-            ).status
-            return Outcome({"optimal": "unbounded", "unsettled": "infeasible"}.get(status, status))  # type: ignore[arg-type]
+        try:
+            outcome = self.solver.solve(scaled, gap=gap, deadline=deadline)
+            if outcome.status in ("unsettled", "unbounded"):  # unbounded only if there is a feasible point
+                status = self.solver.solve(
+                    replace(scaled, cost=0 * scaled.cost), gap=gap, deadline=deadline
+                ).status
+                return Outcome(
+                    "unbounded" if status == "optimal" else "infeasible" if status == "unsettled" else status
+                )
+        except TimeoutError:
+            return Outcome("time_limit")
         values = None if outcome.values is None else outcome.values * units
         # Branching and presolve work to a tolerance, so their bound may be that much too high.
         doubt = min(gap / 20, 1e-6) * bool(self._products or scaled.integer.any())
@@ -232,6 +165,14 @@ class Program:
         return ScaledProgram(
             cost, rows, *sides, lower / units, upper / units, integer > 0, self._products, networks
         ), units
+
+
+def _in_time(items: Iterable[Any], deadline: float) -> Iterator[Any]:
+    """Handing a large model to a solver can outlast the time limit by itself."""
+    for item in items:
+        if time.perf_counter() > deadline:
+            raise TimeoutError
+        yield item
 
 
 def feasibility_tolerance(gap: float) -> float:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from erd3ro_core.solvers.program import Expression, Program
+from erd3ro_core.solvers.expression import Expression
+from erd3ro_core.solvers.program import Program
 
 HAIR = 1e-10  # of a decision's range
 DRIFT = 1e-4  # how far, as a share of its range, a decision may move to get inside the balls

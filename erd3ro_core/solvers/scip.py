@@ -38,13 +38,11 @@ def _solve(program: ScaledProgram, gap: float, deadline: float, careful: bool) -
         k: model.addVar(
             vtype="I" if program.integer[k] else "C", lb=_side(program.lower[k]), ub=_side(program.upper[k])
         )
-        for k in program.variables()
+        for k in program.variables(deadline)
     }
     terms = {0: Term()} | {k: Term(variable) for k, variable in x.items()}
     terms |= {k: Term(x[i], x[j]) for k, (i, j) in program.products.items()}
-    for entries, lower, upper in program.each_row():
-        if time.perf_counter() > deadline:
-            return Outcome("time_limit")
+    for entries, lower, upper in program.each_row(deadline):
         model.addCons(ExprCons(Expr({terms[k]: value for k, value in entries}), _side(lower), _side(upper)))
     model.setObjective(Expr({terms[k]: value for k, value in enumerate(program.cost.tolist()) if value}))
     model.setParams(

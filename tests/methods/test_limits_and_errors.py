@@ -96,6 +96,12 @@ def test_a_support_takes_eight_entries_and_names_the_remedy_for_more():
     assert solved(9, projection_only=True).status == "optimal"
 
 
+def test_a_baseline_refuses_a_model_that_would_exhaust_the_memory():
+    model = er.ResidualModel().fit(*market(0, n=500_000)[1])
+    with pytest.raises(ValueError, match="gigabytes.*auto"):
+        er.solve(PROBLEM, model, [1], method="extensive")
+
+
 def hard_instance():
     """Minutes of work for every method."""
     transport, history = market(0, n=400, sites=4, prices=4)
