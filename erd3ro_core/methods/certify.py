@@ -29,7 +29,16 @@ def certify(search: Search, ending: Exception | None, method: str, started: floa
         if search.doubt:
             log = [(at, -np.inf, upper) for at, _, upper in log]
         return Solution(
-            status, z, cost, bound, method, seconds, message, problem.names, problem.maximize, log
+            status,
+            z,
+            float(cost),
+            float(bound),
+            method,
+            seconds,
+            message,
+            problem.names,
+            problem.maximize,
+            log,
         )
 
     if isinstance(ending, Unbounded | UnboundedRecourse):

@@ -33,6 +33,7 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
     t = point[price] / path.unit
     piece = int(np.maximum(path.left - t, t - path.right).argmin())
     furthest, repeats, final = max(abs(t), 1.0), 0, False
+    dropped = np.inf  # the least bound on the segments that are no longer kept
 
     def accuracy(cost: float) -> float:
         return search.accuracy(cost, 0 if final else SHARE / (1 + repeats) ** 4)
@@ -70,7 +71,7 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
                 f"{point[price]:.0e} could not be ruled out. The cost is true. Give it a finite bound."
             )
         values, places = lowest(envelope.quadratics, envelope.left, envelope.right)
-        search.record(_as_cost(values.min(initial=np.inf), money))
+        search.record(_as_cost(values.min(initial=dropped), money))
         if search.closed:
             return
         segment = int(values.argmin())
@@ -89,7 +90,9 @@ def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
             target += min(max(middle - target, -margin), margin)
         repeats = repeats + 1 if following == piece and abs(target - t) <= 2 * margin else 0
         t, piece = target, following
-        envelope.keep(values <= search.cost / money)
+        hopeless = values > search.cost / money
+        dropped = values[hopeless].min(initial=dropped)
+        envelope.keep(~hopeless)
 
 
 def _as_cost(value: float, money: float) -> float:

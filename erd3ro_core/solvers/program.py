@@ -136,12 +136,10 @@ class Program:
         try:
             outcome = self.solver.solve(scaled, gap=gap, deadline=deadline)
             if outcome.status in ("unsettled", "unbounded"):  # unbounded only if there is a feasible point
-                status = self.solver.solve(
-                    replace(scaled, cost=0 * scaled.cost), gap=gap, deadline=deadline
-                ).status
-                return Outcome(
-                    "unbounded" if status == "optimal" else "infeasible" if status == "unsettled" else status
-                )
+                probe = self.solver.solve(replace(scaled, cost=0 * scaled.cost), gap=gap, deadline=deadline)
+                if probe.status == "time_limit":
+                    return Outcome("time_limit")
+                return Outcome("unbounded" if probe.status == "optimal" else "infeasible")
         except TimeoutError:
             return Outcome("time_limit")
         values = None if outcome.values is None else outcome.values * units

@@ -121,6 +121,13 @@ def test_cvar_is_the_least_value_of_its_threshold_formula(outcomes, risk, equal)
     assert risk(costs, mass) == pytest.approx(mass @ costs + risk.weight * cvar, abs=1e-9)
 
 
+def test_the_gap_closes_on_many_instances_whose_optimum_is_a_kink():
+    for seed in range(60):
+        transport, history = market(seed, n=30)
+        model = er.ResidualModel(support=(45, np.inf)).fit(*history)
+        assert er.solve(shipment(transport), model, X0, risk=er.MeanCVaR(5), tol=1e-9).status == "optimal"
+
+
 @pytest.mark.parametrize("most", [0, 3])
 def test_a_full_or_absent_pool_of_bases_changes_no_answer(monkeypatch, most):
     transport, history = market(0, n=60, sites=5)
