@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--support", metavar="KIND", help="nonnegative (default), projection or none")
     add("--radius", type=amount, help="in units of demand (default: tuned)")
     add("--folds", type=int, metavar="N", help="for validation, on all rows and sites (default: 5)")
-    add("--scenarios", type=int, metavar="N", help="the most residuals to plan on (default: 10000)")
+    add("--scenarios", type=int, metavar="N", help="the most residuals to plan on (default: 5000)")
     add("--time-limit", type=amount, metavar="SECONDS", help="for each solve (default: 60)")
 
     add = parser.add_argument_group("settling an ambiguous file").add_argument

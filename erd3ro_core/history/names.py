@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff\ufffe\uffff]")
+ESCAPED = re.compile(r"[\udc80-\udcff]+")
 LOOKALIKES = str.maketrans("\u2018\u2019\u2013\u2014\u2212_", "''--- ")
 
 
@@ -16,7 +17,13 @@ def tidy(cell: object) -> str:
         cell = int(cell)
     elif isinstance(cell, datetime):
         cell = str(cell).removesuffix(" 00:00:00")
-    return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", str(cell))).split())
+    # Under an ASCII locale, the letters of a command line arrive as escaped bytes.
+    text = ESCAPED.sub(_unescape, str(cell))
+    return " ".join(unicodedata.normalize("NFC", INVISIBLE.sub("", text)).split())
+
+
+def _unescape(run: re.Match[str]) -> str:
+    return run[0].encode(errors="surrogateescape").decode(errors="replace")
 
 
 def key(cell: object) -> str:

@@ -228,6 +228,11 @@ def test_a_workbook_and_its_csv_agree_on_true_and_false(read, tmp_path):
     )
 
 
+def test_a_name_typed_under_an_ascii_locale_is_found(read):
+    typed = "Zürich".encode().decode("ascii", "surrogateescape")
+    assert list(read(text(), Columns(["price"], [typed])).sites) == ["Zürich"]
+
+
 def test_a_mistyped_year_is_pointed_out(read):
     rows = [f"{2204 if day == 3 else 2024}-01-{day:02},Sun,2,9" for day in range(1, 13)]
     assert "'date' in row 4 is far" in read("\n".join([",".join(HEADER), *rows])).warnings[0]
