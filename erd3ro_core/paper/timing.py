@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import statistics
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -13,6 +14,7 @@ from erd3ro_core.paper.case_study import CaseStudy, Setting
 from erd3ro_core.paper.trial import Trial
 
 TOLERANCE = 1e-4  # Gurobi's default gap
+LEAST_SECONDS = 0.1  # a quicker solve is repeated for this long, since one interruption would double its time
 
 
 def timed_solve(
@@ -34,17 +36,19 @@ def timed_solve(
     warm_up = Trial(case, 10, seed).fit("OLS")
     er.solve(case.problem(), warm_up, setting.x, method=method, solver=solver, tol=0.1, time_limit=1)
 
-    problem = case.problem((0, setting.price_cap))
-    solve = partial(er.solve, problem, model, setting.x, radius=radius, risk=setting.risk)
+    solve = partial(er.solve, model=model, x=setting.x, radius=radius, risk=setting.risk, tol=TOLERANCE)
+    times: list[float] = []
     gc.disable()  # as timeit does: one collection can outlast a whole solve
     try:
-        start = time.perf_counter()
-        solution = solve(method=method, solver=solver, tol=TOLERANCE, time_limit=time_limit)
-        seconds = time.perf_counter() - start
+        while sum(times) < LEAST_SECONDS:
+            problem = case.problem((0, setting.price_cap))
+            start = time.perf_counter()
+            solution = solve(problem, method=method, solver=solver, time_limit=time_limit)
+            times.append(time.perf_counter() - start)
     finally:
         gc.enable()
     return {
-        "seconds": seconds,
+        "seconds": statistics.median(times),
         "status": solution.status,
         "cost": solution.cost,
         "bound": solution.bound,
