@@ -29,7 +29,11 @@ class MeanCVaR:
         """The risk of these costs, which are equally likely unless probabilities are given."""
         costs = np.asarray(costs, dtype=float)
         mass = np.full(len(costs), 1 / len(costs)) if probabilities is None else np.asarray(probabilities)
-        return float((mass + self._premium * self._tail(costs, mass)) @ costs)
+        return float(self._weights(costs, mass) @ costs)
+
+    def _weights(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        """The weight of each of these costs in their risk."""
+        return mass + self._premium * self._tail(costs, mass)
 
     @property
     def _premium(self) -> float:

@@ -102,12 +102,8 @@ class _Shifted:
         return self.instance.recourse.solve(rhs, self.points, exact, check_time)
 
     def optimality_cut(self, costs: Costs, multiplier: float) -> tuple[float, np.ndarray]:
-        risk, mass, values = (
-            self.instance.risk,
-            self.instance.forecast.probabilities,
-            costs.values[: self.count],
-        )
-        weights = mass + risk._premium * risk._tail(values, mass)
+        values = costs.values[: self.count]
+        weights = self.instance.risk._weights(values, self.instance.forecast.probabilities)
         return float(weights @ values), summed_cut(self.instance, costs.moments(weights, self.points))
 
     def feasibility_cut(self, ray: np.ndarray, index: int) -> tuple[np.ndarray, None]:

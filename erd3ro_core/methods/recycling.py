@@ -38,6 +38,5 @@ class Recycler:
     def keep(self, instance: Instance, evaluation: Evaluation) -> None:
         if evaluation.costs is None or instance.projected or instance.n * len(instance.h) > MOST_FLOATS:
             return
-        risk, mass = instance.risk, self._probabilities
-        weights = mass + risk._premium * risk._tail(evaluation.costs.values[: instance.n], mass)
+        weights = instance.risk._weights(evaluation.costs.values[: instance.n], self._probabilities)
         self._duals.append(evaluation.costs.duals(slice(instance.n)).T * weights)

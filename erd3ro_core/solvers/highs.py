@@ -78,17 +78,14 @@ class WarmLp:
         self._highs.changeColsCost(len(cost), self._columns, cost)
 
     def solve(self) -> str:
-        """ "optimal", "infeasible" or "unbounded"."""
+        """Returns "optimal", "infeasible" or "unbounded"."""
         for tolerance in (None, 1e-9, 1e-7):
             if tolerance:  # numerical trouble: start cold, and ask for less
                 self._highs.clearSolver()
                 self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
             self._highs.run()
-            if (status := _STATUSES.get(self._highs.getModelStatus())) in (
-                "optimal",
-                "infeasible",
-                "unbounded",
-            ):
+            status = _STATUSES.get(self._highs.getModelStatus())
+            if status in ("optimal", "infeasible", "unbounded"):
                 return status
         raise _trouble(self._highs.modelStatusToString(self._highs.getModelStatus()))
 
