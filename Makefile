@@ -22,10 +22,10 @@ lint: $(VENV)/.everything
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-# The committed results. A run that is stopped resumes where it was.
+# The committed results. A run that is stopped resumes where it was. INSTANCES=DIR adds the classics.
 figures: $(VENV)/.everything
 	$(BIN)/erd3ro reproduce --profile paper --out $(PAPER) $(ARGS)
-	$(BIN)/python benchmarks/run.py --out $(PAPER)
+	$(BIN)/python benchmarks/run.py --out $(PAPER) $(if $(INSTANCES),--instances $(INSTANCES))
 	mkdir -p figures
 	cp $(PAPER)/table1.* $(PAPER)/figure1.* $(PAPER)/claims.* $(PAPER)/speed.* $(PAPER)/manifest.json figures/
 

@@ -85,8 +85,9 @@ def _draw(race: pd.DataFrame) -> plt.Figure:
         ax.plot([row.ratio_least, row.ratio_most], [place, place], color=colour, lw=5, alpha=0.35)
         ax.plot(row.ratio, place, ">" if row.at_least else "o", color=colour, ms=8)
         label = "over " * row.at_least + f"{row.ratio:,.0f}×"
-        ax.annotate(label, (row.ratio_most, place), xytext=(9, 0), textcoords="offset points", va="center")
-    ax.axvline(100, color=GREY, ls=":")
+        beside = {"xytext": (10, 0), "textcoords": "offset points", "va": "center"}
+        ax.annotate(label, (row.ratio_most, place), bbox={"color": "white", "pad": 1}, **beside)
+    ax.axvline(100, color=GREY, ls=":", zorder=0)
     labels = [f"{row.case}  ({1e3 * row.seconds:.1f} ms)" for row in race.itertuples()]
     ax.set_yticks(np.arange(len(race)), labels)
     ax.set(

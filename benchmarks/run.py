@@ -91,9 +91,8 @@ def main() -> None:
     for name, (title, section) in sections(arguments.instances).items():
         for case, measure in section.items() if name in arguments.only else ():
             print(f"{title}: {case}", file=sys.stderr)
-            with ProcessPoolExecutor(
-                1, get_context("spawn")
-            ) as fresh:  # so that peak memory is the case's own
+            # A fresh process, so that the peak memory is the case's own.
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
                 rows.append({"section": title, "case": case} | fresh.submit(measure).result())
             report.write(pd.DataFrame(rows), run.out)
     report.write(pd.DataFrame(rows), run.out)

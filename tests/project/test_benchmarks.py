@@ -1,0 +1,47 @@
+"""The benchmarks run, their rivals reach the same optima, and their report reads right. Nothing is timed."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def benchmarks_on_path(repository, monkeypatch):
+    monkeypatch.syspath_prepend(repository / "benchmarks")
+
+
+def test_the_command_races_a_users_instance(repository, tmp_path):
+    none = np.zeros(0)
+    newsvendor = {"c": [1], "q": [3], "W": [[1], [1]], "T0": [[1], [0]], "h0": [0, 0], "H": [[-1], [0]]}
+    first_stage = {"z_lo": [0], "z_hi": [np.inf], "A": np.zeros((0, 1)), "A_lo": none, "A_hi": none}
+    np.savez(tmp_path / "stall.npz", **newsvendor, **first_stage, Y=[[1], [2], [4]], p=[0.5, 0.25, 0.25])
+    command = [sys.executable, repository / "benchmarks/run.py", "--only", "classics"]
+    subprocess.run([*command, "--instances", tmp_path, "--out", tmp_path / "out"], check=True)
+    [row] = pd.read_csv(tmp_path / "out/speed.csv").itertuples()
+    assert row.case == "stall" and row.ratio == pytest.approx(row.rival_seconds / row.seconds)
+
+
+def test_rsome_gives_the_same_worst_case():
+    import cases
+    import rivals
+
+    import erd3ro_core as er
+
+    case = cases.CaseStudy.draw(0)
+    model, x = er.ResidualModel().fit(*case.history(8, 0)), cases.DEFAULT.x
+    theirs = rivals.rsome_cost(case.transport_cost.to_numpy(), 150, model.scenarios(x, [150]), 10)
+    assert er.solve(case.problem((150, 150)), model, x, radius=10).cost == pytest.approx(theirs, rel=1e-6)
+
+
+def test_a_stopped_rival_is_reported_as_a_lower_bound(tmp_path):
+    import report
+
+    runs = {"lifted": ("optimal", 0.01), "extensive": ("time_limit", 60), "benders": ("time_limit", 61)}
+    same = {"regressor": "kernel", "n": 400, "replication": 0, "cost": -1, "gap": 0, "unbounded": False}
+    solves = pd.DataFrame(same | {"method": m, "status": s, "seconds": t} for m, (s, t) in runs.items())
+    report.write(report.race_rows(solves), tmp_path)
+    text = (tmp_path / "speed.md").read_text("utf-8")
+    assert "| Extensive form | > 60,000 | > 6,000 " in text and "ratios: over 6,000" in text
