@@ -87,6 +87,8 @@ def main() -> None:
             solver="scip",
             time_limit=limit,
         )
+        if len(wrong := table1.contradictions(solves)):
+            raise RuntimeError(f"The methods disagree:\n{wrong}")
         rows += report.race_rows(solves).to_dict("records")
     for name, (title, section) in sections(arguments.instances).items():
         for case, measure in section.items() if name in arguments.only else ():
