@@ -32,6 +32,7 @@ class Solution:
     _names: list[str] = field(default_factory=list)
     _maximize: bool = False
     _log: list[tuple[float, float, float]] = field(default_factory=list)
+    _multiplier: float = 0.0  # λ: what a unit of radius adds to the cost of z
 
     @property
     def gap(self) -> float:

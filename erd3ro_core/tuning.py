@@ -30,6 +30,7 @@ from erd3ro_core.methods.scoring import first_stage_cost, scenario_costs
 from erd3ro_core.methods.solve import solve_radii
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
+from erd3ro_core.solution import Solution
 
 RULES = ("leave-one-out", "k-fold", "coverage")
 DEFAULT_FOLDS = {"k-fold": 5, "coverage": 30}
@@ -170,7 +171,8 @@ class _Trial:
             solved = [i for i, solution in enumerate(solutions) if solution.z is not None]
             if solved:
                 costs[0, solved] = [solutions[i].cost for i in solved]
-                costs[1:, solved] = self._held_out_costs(judge, np.array([solutions[i].z for i in solved]))
+                decisions = _steadied([solutions[i] for i in solved], self.radii[solved], self.options["tol"])
+                costs[1:, solved] = self._held_out_costs(judge, decisions)
         except NoPrediction:
             costs[:] = np.nan
         weight = 1.0 if refitter.data.weights is None else refitter.data.weights[held].sum()
@@ -186,6 +188,22 @@ class _Trial:
                 second = scenario_costs(problem, z, judge.around(moments)[:, entries.argsort()]) - first
                 costs[:, i] = first, self.risk(second, judge.probabilities)
         return costs
+
+
+def _steadied(solutions: list[Solution], radii: np.ndarray, tol: float) -> np.ndarray:
+    """The decisions for rising radii, with one shared by the radii at which it is optimal.
+
+    Equally good decisions differ out of sample, so rounding would otherwise choose among those radii.
+    """
+    decisions, kept = np.array([solution.z for solution in solutions]), len(solutions) - 1
+    for i in reversed(range(kept)):
+        own, larger = solutions[i], solutions[kept]
+        cost_here = larger.cost - (radii[kept] - radii[i]) * larger._multiplier
+        if cost_here <= own.cost + tol * max(abs(own.cost), abs(larger.cost)):
+            decisions[i] = decisions[kept]
+        else:
+            kept = i
+    return decisions
 
 
 def _split(n: int, rule: str, folds: Any, seed: int) -> Sequence[Fold]:

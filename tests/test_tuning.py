@@ -226,3 +226,12 @@ def test_a_kernel_that_predicts_no_held_out_row_says_so():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         tune(**{"model": er.ResidualModel().fit(X, Z, Y), "x": QUERY} | options)
+
+
+@pytest.mark.parametrize("method", ["lifted", "extensive"])
+def test_radii_that_do_not_move_the_decision_tie_exactly(method):
+    # The price sits on its bound, and of 20 scenarios at costs 5 and 100 a range of stocks is best.
+    model = er.ResidualModel().fit(X[:21], Z[:21], Y[:21])
+    tuning = er.tune_radius(shipments((100, 120)), model, radii=[0, 1, 10, 50], method=method)
+    assert tuning.table.cost.nunique() == 1 and tuning.radius == 0
+    assert tuning.table.promised.is_monotonic_increasing and tuning.table.promised.is_unique

@@ -39,6 +39,7 @@ def certify(search: Search, ending: Exception | None, method: str, started: floa
             problem.names,
             problem.maximize,
             log,
+            float(search.best.point[-1]) if search.best else 0.0,
         )
 
     if isinstance(ending, Unbounded | UnboundedRecourse):
