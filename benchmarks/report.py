@@ -11,10 +11,11 @@ from erd3ro_core.paper import table1
 from erd3ro_core.paper.study import markdown
 from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE
 
-RACE = "Table 1's sizes"
+RACE, SINGLE_CUT = "Table 1's sizes", "Table 1's sizes, against single-cut"
+TITLES = table1.TITLES | {"benders-single": "Algorithm 1, single-cut"}
 
 
-def race_rows(solves: pd.DataFrame) -> pd.DataFrame:
+def race_rows(solves: pd.DataFrame, section: str = RACE) -> list[dict]:
     """For each size, the quicker baseline's mean time over ours, and the ratio's range over the histories."""
     rows = []
     for (regressor, n), quicker in table1.speed_ups(solves).iterrows():
@@ -22,13 +23,13 @@ def race_rows(solves: pd.DataFrame) -> pd.DataFrame:
         seconds = mine.pivot(index="replication", columns="method", values="seconds")
         ours, theirs = seconds["lifted"], seconds[quicker["method"]]
         rows.append(
-            {"section": RACE, "case": f"{regressor}, n = {n:,}", "seconds": ours.mean()}
+            {"section": section, "case": f"{regressor}, n = {n:,}", "seconds": ours.mean()}
             | {"seconds_least": ours.min(), "seconds_most": ours.max()}
-            | {"rival": table1.TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
+            | {"rival": TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
             | {"ratio": quicker.speed_up, "at_least": quicker.at_least}
             | {"ratio_least": (theirs / ours).min(), "ratio_most": (theirs / ours).max()}
         )
-    return pd.DataFrame(rows)
+    return rows
 
 
 def write(rows: pd.DataFrame, out: Path) -> None:
@@ -41,9 +42,10 @@ def write(rows: pd.DataFrame, out: Path) -> None:
     for section, group in rows.groupby("section", sort=False):
         cells = pd.DataFrame(map(_cells, group.to_dict("records"))).fillna("")
         parts.append(f"## {section}\n\n{markdown(cells)}")
-        if section == RACE:
+        if section in (RACE, SINGLE_CUT):
             parts.append(f"Geometric mean of the ratios: {_mean_ratio(group)}.\n")
-            _draw(group).savefig(out / "speed.png", dpi=150)
+    if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
+        _draw(races).savefig(out / "speed.png", dpi=150)
     (out / "speed.md").write_text("\n".join(parts), encoding="utf-8")
 
 
@@ -77,28 +79,30 @@ def _cells(row: dict) -> dict[str, str]:
     }
 
 
-def _draw(race: pd.DataFrame) -> plt.Figure:
-    figure, ax = plt.subplots(figsize=(8, 5), layout="constrained")
-    families = race.case.str.split(",").str[0].factorize()[0]
-    for place, (family, row) in enumerate(zip(families, race.itertuples(), strict=True)):
-        colour = (BLUE, ORANGE, GREEN)[family % 3]
-        ax.plot([row.ratio_least, row.ratio_most], [place, place], color=colour, lw=5, alpha=0.35)
-        ax.plot(row.ratio, place, ">" if row.at_least else "o", color=colour, ms=8)
-        label = "over " * row.at_least + f"{row.ratio:,.0f}×"
-        beside = {"xytext": (10, 0), "textcoords": "offset points", "va": "center"}
-        ax.annotate(label, (row.ratio_most, place), bbox={"color": "white", "pad": 1}, **beside)
-    ax.axvline(100, color=GREY, ls=":", zorder=0)
-    labels = [f"{row.case}  ({1e3 * row.seconds:.1f} ms)" for row in race.itertuples()]
-    ax.set_yticks(np.arange(len(race)), labels)
-    ax.set(
-        xscale="log",
-        xlim=(min(10, race.ratio_least.min() / 2), 6 * race.ratio_most.max()),
-        ylim=(len(race) - 0.4, -0.6),
+def _draw(races: pd.DataFrame) -> plt.Figure:
+    rivals = {RACE: "the quicker of the extensive form and multi-cut", SINGLE_CUT: "single-cut"}
+    figure, axes = plt.subplots(1, 2, figsize=(11, 5), sharex=True, sharey=True, layout="constrained")
+    for ax, (section, race) in zip(axes, races.groupby("section", sort=False), strict=False):
+        families = race.case.str.split(",").str[0].factorize()[0]
+        for place, (family, row) in enumerate(zip(families, race.itertuples(), strict=True)):
+            colour = (BLUE, ORANGE, GREEN)[family % 3]
+            ax.plot([row.ratio_least, row.ratio_most], [place, place], color=colour, lw=5, alpha=0.35)
+            ax.plot(row.ratio, place, ">" if row.at_least else "o", color=colour, ms=8)
+            label = "over " * row.at_least + f"{row.ratio:,.0f}×"
+            beside = {"xytext": (10, 0), "textcoords": "offset points", "va": "center"}
+            ax.annotate(label, (row.ratio_most, place), bbox={"color": "white", "pad": 1}, **beside)
+        ax.axvline(100, color=GREY, ls=":", zorder=0)
+        ax.set_title(f"Against {rivals[section]}\ngeometric mean {_mean_ratio(race)}", size=11)
+        ax.set_yticks(
+            np.arange(len(race)), [f"{r.case}  ({1e3 * r.seconds:.1f} ms)" for r in race.itertuples()]
+        )
+        ax.set(xscale="log", ylim=(len(race) - 0.4, -0.6))
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    axes[0].set_xlim(races.ratio_least.min() / 2, 12 * races.ratio_most.max())
+    figure.supxlabel(
+        "the baseline's time on SCIP ÷ the lifted method's;  bars: range over the histories;  "
+        "▶: the baseline hit its time limit",
+        size=10,
     )
-    ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.set_xlabel(
-        "the quicker SCIP baseline's time ÷ the lifted method's\n"
-        "bars: range over the histories;  ▶: the baseline hit its time limit"
-    )
-    figure.suptitle(f"Speed-up at Table 1's sizes (geometric mean {_mean_ratio(race)})", weight="bold")
+    figure.suptitle("The lifted method's speed-up at Table 1's sizes", weight="bold")
     return figure

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import cases
 import numpy as np
@@ -19,6 +20,8 @@ import report
 
 from erd3ro_core.paper import table1
 from erd3ro_core.paper.case_study import DEFAULT, TABLE1_SIZES
+from erd3ro_core.paper.study import succeeded
+from erd3ro_core.paper.timing import timed_solve
 from erd3ro_core.runs import Run
 
 Section = dict[str, Callable[[], cases.Row]]
@@ -54,6 +57,29 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
     }
 
 
+def race(run: Run, count: int, limit: int) -> list[cases.Row]:
+    """Against Table 1's two baselines, and then against single-cut, which that table does not have."""
+    shared: dict[str, Any] = {
+        "setting": DEFAULT,
+        "radius": cases.RADIUS,
+        "solver": "scip",
+        "time_limit": limit,
+    }
+    solves = table1.measure(
+        run, TABLE1_SIZES, seed=0, replications=count, baseline_replications=count, **shared
+    )
+    lifted = solves[solves.method == "lifted"]
+    tasks = [
+        {"regressor": row.regressor, "n": row.n, "method": "benders-single", "seed": (0, row.replication)}
+        for row in lifted.itertuples()
+    ]
+    outcomes = succeeded(run.map(partial(timed_solve, case_seed=0, **shared), tasks, timed=True))
+    single = pd.DataFrame(o.task | o.value | {"replication": o.task["seed"][1]} for o in outcomes)
+    if len(wrong := table1.contradictions(pd.concat([solves, single]))):
+        raise RuntimeError(f"The methods disagree:\n{wrong}")
+    return report.race_rows(solves) + report.race_rows(pd.concat([lifted, single]), report.SINGLE_CUT)
+
+
 def main() -> None:
     names = ["race", *sections(None)]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -76,20 +102,7 @@ def main() -> None:
     )
     rows = []
     if "race" in arguments.only:
-        solves = table1.measure(
-            run,
-            TABLE1_SIZES,
-            DEFAULT,
-            radius=cases.RADIUS,
-            seed=0,
-            replications=count,
-            baseline_replications=count,
-            solver="scip",
-            time_limit=limit,
-        )
-        if len(wrong := table1.contradictions(solves)):
-            raise RuntimeError(f"The methods disagree:\n{wrong}")
-        rows += report.race_rows(solves).to_dict("records")
+        rows += race(run, count, limit)
     for name, (title, section) in sections(arguments.instances).items():
         for case, measure in section.items() if name in arguments.only else ():
             print(f"{title}: {case}", file=sys.stderr)

@@ -42,6 +42,6 @@ def test_a_stopped_rival_is_reported_as_a_lower_bound(tmp_path):
     runs = {"lifted": ("optimal", 0.01), "extensive": ("time_limit", 60), "benders": ("time_limit", 61)}
     same = {"regressor": "kernel", "n": 400, "replication": 0, "cost": -1, "gap": 0, "unbounded": False}
     solves = pd.DataFrame(same | {"method": m, "status": s, "seconds": t} for m, (s, t) in runs.items())
-    report.write(report.race_rows(solves), tmp_path)
+    report.write(pd.DataFrame(report.race_rows(solves)), tmp_path)
     text = (tmp_path / "speed.md").read_text("utf-8")
     assert "| Extensive form | > 60,000 | > 6,000 " in text and "ratios: over 6,000" in text
