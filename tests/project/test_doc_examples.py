@@ -30,3 +30,8 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_has_the_committed_verdicts():
+    rows = [line for line in (ROOT / "figures/claims.md").read_text("utf-8").splitlines() if "**" in line]
+    assert len(rows) == 6 and "\n".join(rows) in PAGES[0].read_text("utf-8")
