@@ -12,9 +12,10 @@ import rivals
 
 import erd3ro_core as er
 from erd3ro_core.paper.case_study import DEFAULT, RADII, REGRESSORS, CaseStudy
+from erd3ro_core.paper.timing import TOLERANCE
 
-RADIUS, TOL, REPEATS = 10.0, 1e-4, 3
-OPTIONS: dict[str, Any] = {"radius": RADIUS, "risk": DEFAULT.risk, "tol": TOL}
+RADIUS, REPEATS = 10.0, 3
+OPTIONS: dict[str, Any] = {"radius": RADIUS, "risk": DEFAULT.risk, "tol": TOLERANCE}
 RIVALS_PATIENCE = 25  # a rival stops at this many times our time, or at 10 s if that is more
 
 Row = dict[str, Any]
@@ -61,7 +62,7 @@ def against_extensive(regressor: str, n: int, support: Any = None, **network: An
     if stopped := theirs.status == "time_limit":
         spent = min(spent, limit)
     else:
-        agree(ours.cost, proved(theirs).cost, TOL)
+        agree(ours.cost, proved(theirs).cost, TOLERANCE)
     return row(seconds, "extensive form", spent, at_least=stopped)
 
 
@@ -98,7 +99,7 @@ def growth(regressor: str, n: int) -> Row:
 
 def leave_one_out(regressor: str, n: int) -> Row:
     """Against the same solves made separately, each with its own fit and its own problem object."""
-    case, options = CaseStudy.draw(0), {"risk": DEFAULT.risk, "tol": TOL}
+    case, options = CaseStudy.draw(0), {"risk": DEFAULT.risk, "tol": TOLERANCE}
     X, Z, Y = case.history(n, 0)
     model = er.ResidualModel(REGRESSORS[regressor]()).fit(X, Z, Y)
     _, seconds = timed(lambda: er.tune_radius(case.problem(), model, radii=RADII, **options))

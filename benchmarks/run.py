@@ -11,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import cases
 import numpy as np
@@ -20,8 +19,6 @@ import report
 
 from erd3ro_core.paper import table1
 from erd3ro_core.paper.case_study import DEFAULT, TABLE1_SIZES
-from erd3ro_core.paper.study import succeeded
-from erd3ro_core.paper.timing import timed_solve
 from erd3ro_core.runs import Run
 
 Section = dict[str, Callable[[], cases.Row]]
@@ -59,25 +56,23 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
 
 def race(run: Run, count: int, limit: int) -> list[cases.Row]:
     """Against Table 1's two baselines, and then against single-cut, which that table does not have."""
-    shared: dict[str, Any] = {
-        "setting": DEFAULT,
-        "radius": cases.RADIUS,
-        "solver": "scip",
-        "time_limit": limit,
-    }
     solves = table1.measure(
-        run, TABLE1_SIZES, seed=0, replications=count, baseline_replications=count, **shared
+        run,
+        TABLE1_SIZES,
+        DEFAULT,
+        radius=cases.RADIUS,
+        seed=0,
+        replications=count,
+        baseline_replications=count,
+        solver="scip",
+        time_limit=limit,
+        baselines=(*table1.BASELINES, "benders-single"),
     )
-    lifted = solves[solves.method == "lifted"]
-    tasks = [
-        {"regressor": row.regressor, "n": row.n, "method": "benders-single", "seed": (0, row.replication)}
-        for row in lifted.itertuples()
-    ]
-    outcomes = succeeded(run.map(partial(timed_solve, case_seed=0, **shared), tasks, timed=True))
-    single = pd.DataFrame(o.task | o.value | {"replication": o.task["seed"][1]} for o in outcomes)
-    if len(wrong := table1.contradictions(pd.concat([solves, single]))):
+    if len(wrong := table1.contradictions(solves)):
         raise RuntimeError(f"The methods disagree:\n{wrong}")
-    return report.race_rows(solves) + report.race_rows(pd.concat([lifted, single]), report.SINGLE_CUT)
+    in_table1 = solves[solves.method != "benders-single"]
+    single_cut = solves[~solves.method.isin(table1.BASELINES)]
+    return report.race_rows(in_table1) + report.race_rows(single_cut, report.SINGLE_CUT)
 
 
 def main() -> None:

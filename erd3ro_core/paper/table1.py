@@ -34,6 +34,7 @@ def measure(
     solver: str,
     time_limit: float,
     one_at_a_time: bool = True,
+    baselines: Sequence[str] = BASELINES,
 ) -> pd.DataFrame:
     """One row a solve. Replications redraw the history on one network; all methods see the same ones."""
     check_regressors(sizes)
@@ -53,10 +54,8 @@ def measure(
         return rows.assign(replication=rows.seed.str[1]).drop(columns="seed")
 
     lifted = solves(["lifted"], replications)
-    baselines = solves(
-        BASELINES, min(baseline_replications, replications), solver=solver, time_limit=time_limit
-    )
-    return pd.concat([baselines, lifted], ignore_index=True)
+    rivals = solves(baselines, min(baseline_replications, replications), solver=solver, time_limit=time_limit)
+    return pd.concat([rivals, lifted], ignore_index=True)
 
 
 def summarize(solves: pd.DataFrame) -> pd.DataFrame:
