@@ -11,7 +11,7 @@ reproduce: $(VENV)/.notebooks
 	$(BIN)/erd3ro reproduce $(ARGS)
 
 test: $(VENV)/.everything
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal tests
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal --doctest-modules tests erd3ro_core erd3ro
 	$(BIN)/python -m pytest -q --nbval --nbval-current-env notebooks
 
 lab: $(VENV)/.notebooks

@@ -11,8 +11,8 @@ import numpy as np
 import rivals
 
 import erd3ro_core as er
-from erd3ro_core.paper.case_study import DEFAULT, RADII, REGRESSORS, CaseStudy
-from erd3ro_core.paper.timing import TOLERANCE
+from erd3ro.paper.case_study import DEFAULT, RADII, REGRESSORS, CaseStudy
+from erd3ro.paper.timing import TOLERANCE
 
 RADIUS, REPEATS = 10.0, 3
 OPTIONS: dict[str, Any] = {"radius": RADIUS, "risk": DEFAULT.risk, "tol": TOLERANCE}

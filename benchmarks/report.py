@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
-from erd3ro_core.paper import table1
-from erd3ro_core.paper.study import markdown
+from erd3ro.paper import table1
+from erd3ro.paper.study import markdown
 from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE
 
 RACE, SINGLE_CUT = "Table 1's sizes", "Table 1's sizes, against single-cut"

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 import report
 
-from erd3ro_core.paper import table1
-from erd3ro_core.paper.case_study import DEFAULT, TABLE1_SIZES
-from erd3ro_core.runs import Run
+from erd3ro.paper import table1
+from erd3ro.paper.case_study import DEFAULT, TABLE1_SIZES
+from erd3ro.runs import Run
 
 Section = dict[str, Callable[[], cases.Row]]
 

@@ -3,18 +3,18 @@
 The names below are the public interface. Everything else may change between releases.
 """
 
+from erd3ro_core import _moved
 from erd3ro_core.applications.newsvendor import pricing_newsvendor
 from erd3ro_core.applications.shipment import shipment_pricing
 from erd3ro_core.certificate import certificate_radius
 from erd3ro_core.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
-from erd3ro_core.methods.scoring import evaluate, scenario_costs
-from erd3ro_core.methods.solve import solve
-from erd3ro_core.methods.worst_case import worst_case
-from erd3ro_core.planning import Plan, plan
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import MeanCVaR
+from erd3ro_core.scoring import evaluate, scenario_costs
 from erd3ro_core.solution import Solution
+from erd3ro_core.solve import solve
 from erd3ro_core.tuning import tune_radius
+from erd3ro_core.worst_case import worst_case
 
 __all__ = [
     "KernelRegression",
@@ -36,3 +36,9 @@ __all__ = [
     "tune_radius",
     "worst_case",
 ]
+
+__getattr__ = _moved.attribute  # `plan` and `Plan` stand on this library, so they load on first use
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

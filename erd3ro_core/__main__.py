@@ -1,5 +1,5 @@
-import sys
+"""`python -m erd3ro_core` is a released spelling of the command `erd3ro`."""
 
-from erd3ro_core.cli import main
+from erd3ro_core._moved import attribute
 
-sys.exit(main())
+raise SystemExit(attribute("cli").main())

@@ -9,103 +9,157 @@ step past the paper: they are what lost sales need.
 
 from __future__ import annotations
 
-import copy
 import difflib
 import threading
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.optimize import Bounds, LinearConstraint
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint
 
+from erd3ro_core import checking
+from erd3ro_core.checking import Constraints, DenseValues, Limits, Matrix, finite_array, frozen, nonzeros
+
+Decision = int | str  # a position in z, or a name
 Pair = tuple[int, int]
+# Attributes that are one part of an argument: that argument, and its parts.
+PARTS = {
+    part: (argument, parts)
+    for argument, parts in {
+        "bounds": ("lower", "upper"),
+        "recourse_bounds": ("w_lower", "w_upper"),
+        "constraints": ("A", "A_lower", "A_upper"),
+    }.items()
+    for part in parts
+}
+
+
+class Nonzeros(NamedTuple):
+    """The large matrices as they are stored. The problem's attributes of these names are dense."""
+
+    T: sp.coo_array
+    T_z: dict[int, sp.coo_array]
+    h_z: sp.coo_array
+    h_zz: dict[Pair, sp.coo_array]
+    A: sp.coo_array
 
 
 class TwoStageProblem:
     """A two-stage problem whose uncertainty `y` may depend on the first-stage decision `z`.
 
-    `bounds`, `constraints` and `integrality` describe `z` as in `scipy.optimize.milp`, so `z ≥ 0`
-    unless `bounds` says otherwise. The recourse `w` is free unless `recourse_bounds` is given.
-    `influence` lists the entries of `z` that the regression sees. `c_zz` and `offset` add products
-    and a constant to the first-stage cost. The data always describe a minimisation: `maximize`
-    only makes `Solution.objective` the negated cost. Matrices may be dense or sparse.
+    c, q, W, T, h: as in (4.1) and (4.2). Matrices may be dense or sparse.
+    T_z, h_z, h_zz: how T and h move with z. `T_z` maps a decision to a matrix, `h_zz` a pair to a vector.
+    c_zz, offset: products of decisions, and a constant, in the first-stage cost.
+    bounds, constraints, integrality: the set of z, as in `scipy.optimize.milp`, so z ≥ 0 by default.
+    influence: the decisions that the regression sees.
+    recourse_bounds: (lower, upper) for w, which is otherwise free.
+    names, uncertain_names, recourse_names: of the entries of z, y and w.
+    row_names, constraint_names: of the rows of W, and of `constraints`.
+    maximize: makes `Solution.objective` the negated cost. The data always describe a minimisation.
+
+    Stock costs 4 a unit, and a rush order for the demand that it leaves unmet costs 9:
+
+    >>> problem = er.TwoStageProblem(
+    ...     c=[4], q=[9], W=[[1]], T=[[1]], h=[0], h_z=[[-1]], recourse_bounds=(0, None), names=["stock"]
+    ... )
+    >>> er.evaluate(problem, {"stock": 50}, [[40], [60]])
+    245.0
     """
 
     def __init__(
         self,
         *,
-        c: Any,
-        q: Any,
-        W: Any,
-        T: Any,
-        h: Any,
-        T_z: Mapping[int, Any] | Sequence[Any] | None = None,
-        h_z: Any = None,
-        h_zz: Mapping[Pair, Any] | None = None,
-        c_zz: Mapping[Pair, float] | None = None,
+        c: ArrayLike,
+        q: ArrayLike,
+        W: Matrix,
+        T: Matrix,
+        h: ArrayLike,
+        T_z: Mapping[Any, Matrix] | Sequence[Matrix | None] | None = None,
+        h_z: Matrix | None = None,
+        h_zz: Mapping[Any, Matrix] | None = None,
+        c_zz: Mapping[Any, float] | None = None,
         offset: float = 0.0,
-        bounds: Any = None,
-        constraints: Any = None,
-        integrality: Any = None,
-        influence: Sequence[int | str] = (),
-        recourse_bounds: Any = None,
+        bounds: Limits | None = None,
+        constraints: Constraints | None = None,
+        integrality: ArrayLike | None = None,
+        influence: Sequence[Decision] = (),
+        recourse_bounds: Limits | None = None,
         names: Sequence[str] | None = None,
         uncertain_names: Sequence[str] | None = None,
+        recourse_names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
+        constraint_names: Sequence[str] | None = None,
         maximize: bool = False,
     ) -> None:
         self.c, self.q = finite_array("c", c, (None,)), finite_array("q", q, (None,))
-        size = len(self.c)
-        self.W = _sparse("W", W, len(self.q))
-        rows = self.W.shape[0]
-        self.T, self.h = finite_array("T", T, (rows, None)), finite_array("h", h, (rows,))
-        if not (size and rows and len(self.q) and self.T.shape[1]):
+        self.W = nonzeros("W", W, (None, len(self.q))).tocsr()
+        frozen(self.W.data)
+        size, rows = len(self.c), self.W.shape[0]
+        T, self.h = nonzeros("T", T, (rows, None)), finite_array("h", h, (rows,))
+        if not (size and rows and len(self.q) and T.shape[1]):
             raise ValueError("c, q, W and T must not be empty: give each stage a variable and y an entry.")
-        self.names = _names("names", names, size, "z")
-        self.uncertain_names = _names("uncertain_names", uncertain_names, self.T.shape[1], "y")
+        A, sides = checking.read_constraints(constraints, size)
+
+        named = checking.read_names
+        self.names = named("names", names, size, "z[{}]")
+        self.uncertain_names = named("uncertain_names", uncertain_names, T.shape[1], "y[{}]")
+        self.recourse_names = named("recourse_names", recourse_names, len(self.q), "w[{}]")
+        self.row_names = named("row_names", row_names, rows, "row {}")
+        self.constraint_names = named("constraint_names", constraint_names, A.shape[0], "constraint {}")
 
         slices = T_z.items() if isinstance(T_z, Mapping) else enumerate(() if T_z is None else T_z)
-        given = {
-            self._index(i): finite_array(f"T_z[{i}]", T_i, self.T.shape)
-            for i, T_i in slices
-            if T_i is not None
-        }
-        self.T_z = {i: T_i for i, T_i in given.items() if T_i.any()}
-        self.h_z = np.zeros((rows, size)) if h_z is None else finite_array("h_z", h_z, (rows, size))
-        self.h_zz = self._products("h_zz", h_zz, (rows,))
-        self.c_zz = self._products("c_zz", c_zz, ())
+        given = {self.index(i): nonzeros(f"T_z[{i}]", T_i, T.shape) for i, T_i in slices if T_i is not None}
+        self.sparse = Nonzeros(
+            T=T,
+            T_z={i: T_i for i, T_i in given.items() if T_i.nnz},
+            h_z=sp.coo_array((rows, size)) if h_z is None else nonzeros("h_z", h_z, (rows, size)),
+            h_zz=self._products("h_zz", h_zz, lambda name, vector: nonzeros(name, vector, (rows,)).tocsr()),
+            A=A,
+        )
+        self.T_z, self.h_zz = DenseValues(self.sparse.T_z), DenseValues(self.sparse.h_zz)
+        self.c_zz = MappingProxyType(self._products("c_zz", c_zz, lambda name, v: finite_array(name, v, ())))
         self.offset, self.maximize = float(finite_array("offset", offset, ())), bool(maximize)
 
-        self.lower, self.upper = _bounds("bounds", (0, np.inf) if bounds is None else bounds, self.names)
-        free = (-np.inf, np.inf) if recourse_bounds is None else recourse_bounds
-        self.w_lower, self.w_upper = _bounds("recourse_bounds", free, _names("", None, len(self.q), "w"))
-        self.A, self.A_lower, self.A_upper = _constraints(constraints, size)
-        self.integer = _integrality(integrality, size)
-        self.influence = tuple(self._index(i) for i in np.atleast_1d(np.array(influence, dtype=object)))
+        limits = checking.read_bounds
+        self.lower, self.upper = limits("bounds", (0, None) if bounds is None else bounds, self.names)
+        free = (None, None) if recourse_bounds is None else recourse_bounds
+        self.w_lower, self.w_upper = limits("recourse_bounds", free, self.recourse_names)
+        self.A_lower, self.A_upper = limits("constraints", sides, self.constraint_names)
+        self.integer = checking.read_integrality(integrality, size)
+        self.influence = tuple(self.index(i) for i in np.atleast_1d(np.array(influence, dtype=object)))
         if len(set(self.influence)) < len(self.influence):
             raise ValueError(f"influence lists a decision twice: {influence!r}. List each once.")
-        self._shared = threading.local()  # what solves share, such as the pool of bases
+        self.pooled = threading.local()  # what solves share, such as optimal bases. It is set last.
 
     @classmethod
     def from_model(
         cls, model: Any, first_stage: Sequence[str], uncertain: Sequence[str], influence: Sequence[str] = ()
     ) -> TwoStageProblem:
         """Read one deterministic scenario: a PySCIPOpt model, or the path of an LP or MPS file."""
-        from erd3ro_core.importing import problem_from_model
+        from erd3ro_core.importing import problem_arguments
 
-        return problem_from_model(model, first_stage, uncertain, influence)
+        return cls(**problem_arguments(model, first_stage, uncertain, influence))
 
     def fixed(self, decisions: Mapping[Any, float]) -> TwoStageProblem:
-        """A copy in which the named decisions are held at the given values."""
+        """A copy in which the decisions, by name or position, are held at the given values.
+
+        >>> er.pricing_newsvendor(2, (2, 9)).fixed({"price": 5}).upper
+        array([ 5., inf])
+        """
         lower, upper = self.lower.copy(), self.upper.copy()
         for name, value in decisions.items():
-            i = self._index(name)
+            i = self.index(name)
             lower[i] = upper[i] = finite_array(self.names[i], value, ())
-        twin = copy.copy(self)
-        twin.lower, twin.upper, twin._shared = lower, upper, self._shared
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), lower=frozen(lower), upper=frozen(upper))
         return twin
 
-    def _index(self, decision: Any) -> int:
+    def index(self, decision: Decision) -> int:
+        """The position in z of a decision that is given by name or position."""
         if isinstance(decision, int | np.integer) and 0 <= decision < len(self.names):
             return int(decision)
         if isinstance(decision, str) and decision in self.names:
@@ -116,101 +170,70 @@ class TwoStageProblem:
             f"or a name such as {', '.join(near)}."
         )
 
-    def _products(self, name: str, terms: Mapping[Pair, Any] | None, shape: tuple) -> dict[Pair, np.ndarray]:
-        merged: dict[Pair, np.ndarray] = {}
+    @cached_property
+    def T(self) -> np.ndarray:
+        return frozen(self.sparse.T.toarray())
+
+    @cached_property
+    def h_z(self) -> np.ndarray:
+        return frozen(self.sparse.h_z.toarray())
+
+    @cached_property
+    def A(self) -> np.ndarray:
+        return frozen(self.sparse.A.toarray())
+
+    def _products(self, name: str, terms: Mapping | None, read: Callable[[str, Any], Any]) -> dict[Pair, Any]:
+        merged: dict[Pair, Any] = {}
         for pair, coefficient in (terms or {}).items():
             if not isinstance(pair, tuple) or len(pair) != 2:
                 raise ValueError(f"{name} has the key {pair!r}. Its keys are pairs (i, j) of decisions.")
-            i, j = sorted(map(self._index, pair))
-            merged[i, j] = merged.get((i, j), 0) + finite_array(f"{name}[{pair}]", coefficient, shape)
-        return {pair: coefficient for pair, coefficient in merged.items() if coefficient.any()}
+            i, j = sorted(map(self.index, pair))
+            merged[i, j] = merged.get((i, j), 0) + read(f"{name}[{pair}]", coefficient)
+        return {pair: coefficient for pair, coefficient in merged.items() if abs(coefficient).sum()}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """An edit makes the problem anew, so that it is checked and no solve uses stale data."""
+        if "pooled" not in vars(self):
+            return super().__setattr__(name, value)
+        argument = "integrality" if name == "integer" else name
+        if name in PARTS:
+            argument, parts = PARTS[name]
+            value = tuple(value if part == name else getattr(self, part) for part in parts)
+        state = self.__getstate__() | {argument: value}
+        if argument == "constraints" and len(self.constraint_names) != _count(value, len(self.c)):
+            state["constraint_names"] = None
+        self.__setstate__(state)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_shared"}
+        """The arguments that make this problem, and any attribute that a user has added."""
+        return _arguments(vars(self) | self.sparse._asdict())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _shared=threading.local())
+        state = _arguments(state) if "A_lower" in state else dict(state)  # 0.1.0 stored the attributes
+        made = TwoStageProblem(**{name: state.pop(name) for name in ARGUMENTS if name in state})
+        vars(self).clear()
+        vars(self).update(state, **vars(made))
 
     def __repr__(self) -> str:
         seen = ", ".join(self.names[i] for i in self.influence) or "no decision"
         return (
             f"TwoStageProblem({len(self.c)} decisions, {len(self.q)} recourse variables, "
-            f"{self.T.shape[1]} uncertain entries that depend on {seen})"
+            f"{len(self.uncertain_names)} uncertain entries that depend on {seen})"
         )
 
 
-def finite_array(name: str, values: Any, shape: tuple) -> np.ndarray:
-    """A read-only float copy of `values`, which must be finite and of `shape` (None: any length)."""
-    try:
-        array = np.array(values.toarray() if sp.issparse(values) else values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers in a regular array ({error}).") from None
-    if array.ndim != len(shape) or any(
-        s not in (None, got) for s, got in zip(shape, array.shape, strict=True)
-    ):
-        wanted = " × ".join("any" if s is None else str(s) for s in shape) or "a single number"
-        raise ValueError(f"{name} has shape {array.shape}, but must be {wanted}. Check its rows and columns.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or an infinite value. Replace it with a finite number.")
-    array.flags.writeable = False  # an edit would leave the pooled bases stale
-    return array
+ARGUMENTS = tuple(TwoStageProblem.__init__.__annotations__)
 
 
-def _sparse(name: str, matrix: Any, columns: int) -> sp.csr_array:
-    if not sp.issparse(matrix):
-        return sp.csr_array(finite_array(name, matrix, (None, columns)))
-    if matrix.shape[1] != columns:
-        raise ValueError(f"{name} has {matrix.shape[1]} columns, but must have {columns}, one a variable.")
-    matrix = sp.csr_array(matrix, dtype=float, copy=True)
-    finite_array(name, matrix.data, (None,))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
+def _arguments(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The arguments from which a problem with these attributes is made."""
+    arguments = {name: value for name, value in attributes.items() if name not in ("sparse", "pooled")}
+    for argument, parts in set(PARTS.values()):
+        arguments[argument] = tuple(arguments.pop(part) for part in parts)
+    arguments["constraints"] = LinearConstraint(*arguments["constraints"])
+    arguments["integrality"], arguments["c_zz"] = arguments.pop("integer"), dict(arguments["c_zz"])
+    return dict(sorted(arguments.items()))
 
 
-def _names(argument: str, names: Sequence[str] | None, count: int, letter: str) -> list[str]:
-    if names is None:
-        return [f"{letter}[{i}]" for i in range(count)]
-    labels = [str(name) for name in names]
-    if len(labels) != count or len(set(labels)) != count:
-        raise ValueError(f"{argument} must be {count} different names, but is {labels}.")
-    return labels
-
-
-def _bounds(argument: str, bounds: Any, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        low, high = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
-        lower = np.broadcast_to(np.array(-np.inf if low is None else low, dtype=float), len(names))
-        upper = np.broadcast_to(np.array(np.inf if high is None else high, dtype=float), len(names))
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"{argument} must be (lower, upper), each a number or {len(names)} numbers, but is {bounds!r}."
-        ) from None
-    for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
-        raise ValueError(
-            f"The bounds of {names[i]} are crossed or NaN: lower {lower[i]:g}, upper {upper[i]:g}. "
-            "Give a lower bound that is at most the upper one; use ±inf for none."
-        )
-    return lower, upper
-
-
-def _constraints(constraints: Any, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if constraints is None:
-        constraints = []
-    elif isinstance(constraints, LinearConstraint):
-        constraints = [constraints]
-    elif len(constraints) == 3 and not any(
-        isinstance(item, LinearConstraint | tuple) for item in constraints
-    ):
-        constraints = [LinearConstraint(*constraints)]
-    parts = [item if isinstance(item, LinearConstraint) else LinearConstraint(*item) for item in constraints]
-    A = np.vstack([np.empty((0, size)), *(finite_array("constraints", p.A, (None, size)) for p in parts)])
-    sides = np.concatenate([[], *(p.lb for p in parts)]), np.concatenate([[], *(p.ub for p in parts)])
-    return A, *_bounds("constraints", sides, [f"constraint {i}" for i in range(len(A))])
-
-
-def _integrality(integrality: Any, size: int) -> np.ndarray:
-    kinds = np.asarray(0 if integrality is None else integrality)
-    if kinds.shape not in ((), (1,), (size,)) or not ((kinds == 0) | (kinds == 1)).all():
-        raise ValueError(f"integrality must be {size} entries, each 0 (continuous) or 1 (integer).")
-    return np.broadcast_to(kinds == 1, size)
+def _count(constraints: Constraints | None, size: int) -> int:
+    return checking.read_constraints(constraints, size)[0].shape[0]

@@ -20,17 +20,17 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import KFold, ShuffleSplit, check_cv
 from tqdm import tqdm
 
+from erd3ro_core.arguments import check_choice, check_problem, read_risk
+from erd3ro_core.instance.alignment import align
 from erd3ro_core.learning import Forecast, NoPrediction, ResidualModel
 from erd3ro_core.learning.refitting import Refitter
 from erd3ro_core.learning.tables import NUMBER, as_floats
-from erd3ro_core.methods.alignment import align
-from erd3ro_core.methods.arguments import check_choice, check_problem, read_risk
-from erd3ro_core.methods.recycling import Recycler
-from erd3ro_core.methods.scoring import first_stage_cost, scenario_costs
-from erd3ro_core.methods.solve import solve_radii
+from erd3ro_core.lifted.recycling import Recycler
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
+from erd3ro_core.scoring import first_stage_cost, scenario_costs
 from erd3ro_core.solution import Solution
+from erd3ro_core.solve import solve_radii
 
 RULES = ("leave-one-out", "k-fold", "coverage")
 DEFAULT_FOLDS = {"k-fold": 5, "coverage": 30}

@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from erd3ro_core.cli.kernel import CurrentKernel
+from erd3ro.cli.kernel import CurrentKernel
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
 

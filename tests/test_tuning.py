@@ -10,8 +10,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 import erd3ro_core as er
 from erd3ro_core.learning import NoPrediction
-from erd3ro_core.methods.recycling import Recycler
-from erd3ro_core.methods.solve import solve_radii
+from erd3ro_core.lifted.recycling import Recycler
+from erd3ro_core.solve import solve_radii
 
 RNG = np.random.default_rng(0)
 X, Z = RNG.uniform(0, 20, (24, 1)), RNG.uniform(100, 300, (24, 1))

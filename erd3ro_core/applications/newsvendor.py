@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from erd3ro_core.applications.prices import per_place, prices_then_stock
+from erd3ro_core.applications.prices import labelled, per_place, prices_then_stock
 from erd3ro_core.problem import TwoStageProblem
 
 
@@ -61,5 +61,7 @@ def pricing_newsvendor(
         h_z=h_z,
         h_zz={(price[j], stock[j]): -np.eye(1, 2 * n, j)[0] for j in range(n)},
         uncertain_names=[f"demand[{label}]" for label in labels] if counted else labels,
+        recourse_names=labelled("minus revenue", places),
+        row_names=labelled("sold out", places) + labelled("left over", places),
         **first_stage,
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from erd3ro_core.problem import finite_array
+from erd3ro_core.checking import finite_array
 
 
 def per_place(name: str, values: Any, places: list[str]) -> np.ndarray:
@@ -19,7 +19,7 @@ def prices_then_stock(
     price_bounds: Any, sites: list[str], depots: list[str], price_per_site: bool
 ) -> dict[str, Any]:
     """The `names`, `bounds` and `influence` of z = (prices, stock)."""
-    prices = _labels("price", sites if price_per_site else [""])
+    prices = labelled("price", sites if price_per_site else [""])
     try:
         low, high = (np.broadcast_to(np.array(side, dtype=float), len(prices)) for side in price_bounds)
     except (TypeError, ValueError):
@@ -28,11 +28,11 @@ def prices_then_stock(
             f"{len(prices)} prices, but is {price_bounds!r}."
         ) from None
     return {
-        "names": prices + _labels("stock", depots),
+        "names": prices + labelled("stock", depots),
         "bounds": (np.append(low, [0] * len(depots)), np.append(high, [np.inf] * len(depots))),
         "influence": range(len(prices)),
     }
 
 
-def _labels(word: str, places: list[str]) -> list[str]:
+def labelled(word: str, places: list[str]) -> list[str]:
     return [word] if places == [""] else [f"{word}[{place}]" for place in places]

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from erd3ro_core.applications.prices import per_place, prices_then_stock
-from erd3ro_core.problem import TwoStageProblem, finite_array
+from erd3ro_core.checking import finite_array
+from erd3ro_core.problem import TwoStageProblem
 
 
 def shipment_pricing(
@@ -60,5 +61,11 @@ def shipment_pricing(
         h_z=h_z,
         recourse_bounds=(np.append(np.zeros(W.shape[1] - 1), -np.inf), np.inf),
         uncertain_names=sites if named else [f"demand[{site}]" for site in sites],
+        recourse_names=[
+            *(f"ship[{warehouse},{site}]" for warehouse in warehouses for site in sites),
+            *(f"late[{warehouse}]" for warehouse in warehouses),
+            "minus revenue",
+        ],
+        row_names=[*(f"serve {site}" for site in sites), *(f"load {name}" for name in warehouses), "revenue"],
         **prices_then_stock(price_bounds, sites, warehouses, price_per_site),
     )

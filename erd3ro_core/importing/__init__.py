@@ -20,7 +20,6 @@ from erd3ro_core.importing.lp import read_lp
 from erd3ro_core.importing.mps import read_mps
 from erd3ro_core.importing.stages import split_into_stages
 from erd3ro_core.importing.tidying import remove_auxiliaries
-from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.solvers.model_reader import DUPLICATE, read_scip_model
 from erd3ro_core.solvers.written_model import WrittenModel
 
@@ -28,8 +27,8 @@ READERS = {".lp": read_lp, ".mps": read_mps}
 DECOMPRESSORS = {".gz": gzip.decompress, ".bz2": bz2.decompress}
 
 
-def problem_from_model(model: Any, first_stage: Any, uncertain: Any, influence: Any = ()) -> TwoStageProblem:
-    """Every variable that is neither `first_stage` nor `uncertain` is recourse."""
+def problem_arguments(model: Any, first_stage: Any, uncertain: Any, influence: Any = ()) -> dict[str, Any]:
+    """The arguments of `TwoStageProblem`. A variable in neither `first_stage` nor `uncertain` is recourse."""
     written = _read_file(Path(model)) if isinstance(model, str | os.PathLike) else read_scip_model(model)
     decisions = _find("first_stage", first_stage, written)
     entries = _find("uncertain", uncertain, written)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from math import inf, isfinite, isnan
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
-from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.solvers.model_reader import DUPLICATE
 from erd3ro_core.solvers.written_model import Row, Terms, Variable, WrittenModel, outside_the_class
 
@@ -21,7 +21,7 @@ Sorted = dict[str, dict[tuple[int, ...], float]]  # shape -> the factors' positi
 
 def split_into_stages(
     model: WrittenModel, decisions: dict[str, str], uncertain: dict[str, str], influence: list[str]
-) -> TwoStageProblem:
+) -> dict[str, Any]:
     """`decisions` and `uncertain` map the model's names to the ones to show. The objective is a cost."""
     recourse = [name for name in model.variables if name not in decisions and name not in uncertain]
     _refuse_bad_recourse(model, recourse)
@@ -55,7 +55,7 @@ def split_into_stages(
 
     size = len(decisions)
     variables, later = ([model.variables[name] for name in names] for names in (decisions, recourse))
-    return TwoStageProblem(
+    return dict(
         c=_vector(cost["z"], size),
         c_zz={(i, j): value for (i, j), value in cost["zz"].items()},
         offset=cost[""].get((), 0.0),

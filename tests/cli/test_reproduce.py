@@ -9,8 +9,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from erd3ro_core.cli import main, notebooks
-from erd3ro_core.runs import cluster
+from erd3ro.cli import main, notebooks
+from erd3ro.runs import cluster
 
 SMALL = {
     "01_first": (
@@ -61,7 +61,7 @@ def test_a_failing_notebook_is_named_with_its_error(small, capfd):
 def test_ctrl_c_stops_a_notebook_without_a_traceback(small):
     code = """
 import pathlib, signal, sys
-from erd3ro_core.cli import main, notebooks
+from erd3ro.cli import main, notebooks
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 notebooks.FOLDER = pathlib.Path("source")
 sys.exit(main(["reproduce", "--only", "slow"]))

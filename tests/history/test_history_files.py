@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from erd3ro_core.history import grid
-from erd3ro_core.history.sales import Columns, read_history
-from erd3ro_core.history.table import Spelling
+from erd3ro.history import grid
+from erd3ro.history.sales import Columns, read_history
+from erd3ro.history.table import Spelling
 
 HEADER = ["date", "sky", "price", "Zürich"]
 ROWS = [

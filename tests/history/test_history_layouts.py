@@ -3,11 +3,11 @@
 import pandas as pd
 import pytest
 
-from erd3ro_core.history.alignment import align, shares_one_price
-from erd3ro_core.history.sales import Columns, read_history
-from erd3ro_core.history.situations import read_situations
-from erd3ro_core.history.table import Spelling
-from erd3ro_core.history.transport import read_transport
+from erd3ro.history.alignment import align, shares_one_price
+from erd3ro.history.sales import Columns, read_history
+from erd3ro.history.situations import read_situations
+from erd3ro.history.table import Spelling
+from erd3ro.history.transport import read_transport
 
 LONG = pd.DataFrame(
     [

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import erd3ro_core as er
-from erd3ro_core.paper.case_study import DEFAULT, CaseStudy, Setting
-from erd3ro_core.paper.trial import Trial
+from erd3ro.paper.case_study import DEFAULT, CaseStudy, Setting
+from erd3ro.paper.trial import Trial
 
 WORLD = CaseStudy.draw(0)
 AVERAGE = Setting((6, 6, 6), weight=0)

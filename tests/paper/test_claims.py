@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from erd3ro_core.paper import claims, figure1, findings, published
-from erd3ro_core.paper.case_study import DEFAULT
-from erd3ro_core.paper.replications import Design
-from erd3ro_core.paper.study import settle, succeeded
-from erd3ro_core.paper.verdicts import mean_of, share_above
-from erd3ro_core.runs import Outcome, Run
+from erd3ro.paper import claims, figure1, findings, published
+from erd3ro.paper.case_study import DEFAULT
+from erd3ro.paper.replications import Design
+from erd3ro.paper.study import settle, succeeded
+from erd3ro.paper.verdicts import mean_of, share_above
+from erd3ro.runs import Outcome, Run
 
 DESIGN = Design(DEFAULT, 1.0, sizes=[40, 50], map_covariates=[3, 6], map_weights=[5], subset=6, radius=10)
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import erd3ro_core as er
+from erd3ro.paper.case_study import DEFAULT, CaseStudy
 from erd3ro_core import plots
-from erd3ro_core.paper.case_study import DEFAULT, CaseStudy
 
 
 @pytest.fixture(autouse=True)

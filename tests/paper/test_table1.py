@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erd3ro_core.paper import table1
-from erd3ro_core.paper.case_study import DEFAULT
-from erd3ro_core.runs import Run
+from erd3ro.paper import table1
+from erd3ro.paper.case_study import DEFAULT
+from erd3ro.runs import Run
 
 
 def solves(*rows):

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 
+from erd3ro.planning.elasticity import Elasticity
+from erd3ro.planning.features import Features
+from erd3ro.planning.regressors import splits
 from erd3ro_core import MeanCVaR, ResidualModel, plan
-from erd3ro_core.planning.elasticity import Elasticity
-from erd3ro_core.planning.features import Features
-from erd3ro_core.planning.regressors import splits
 
 QUICK = {"regressor": "linear", "radius": 0}
 ONE_SITE = {"price": "price", "demand": "north", "unit_cost": 1}

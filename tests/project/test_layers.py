@@ -1,78 +1,101 @@
-"""Data flows one way through the package, and the optional libraries stay optional."""
+"""Data flows one way through the two packages, and the optional libraries stay optional."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 import tomllib
-from collections import defaultdict
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 
-import erd3ro_core
-from erd3ro_core.runs.keys import OUTER
+ROOT = Path(__file__).parents[2]
+# A part imports only parts of earlier rows, and those before it in a tuple. Parts of one set stand apart.
+LAYERS = [
+    ("checking", "problem", "risk", "ball", "solution"),
+    {"learning"},
+    {"solvers"},
+    {"recourse"},
+    {"instance"},
+    {"builders"},
+    {"extensive", "benders", "lifted"},
+    ("arguments", "certify", "solve"),
+    ("scoring", "worst_case", "tuning", "certificate", "plots"),
+    {"applications", "importing"},
+    ("_moved", "__init__", "__main__"),
+    {"erd3ro.__init__"},
+    {"erd3ro.runs", "erd3ro.history"},
+    {"erd3ro.paper", "erd3ro.planning"},
+    ("erd3ro.cli", "erd3ro.__main__"),
+]
+LATE = {("problem", "importing")}  # from_model calls it, and gets plain arguments back
 
-PACKAGE = Path(erd3ro_core.__file__).parent
-ASKED = {"problem", "risk", "solution"}
-SOLVING = ASKED | {"learning", "solvers", "methods"}
-AROUND = SOLVING | {"applications", "tuning", "certificate", "plots", "history"}
-MAY_IMPORT = {
-    **dict.fromkeys([*ASKED, "learning"], frozenset()),
-    "problem": {"importing"},  # only when from_model is called
-    "solvers": {"learning"},
-    "importing": {"problem", "solvers"},
-    "runs": {"solvers"},
-    "methods": SOLVING,
-    "applications": {"problem"},
-    **dict.fromkeys(["tuning", "certificate", "plots", "history", "planning"], AROUND),
-    "paper": AROUND | {"runs", ""},  # "" is the public interface, `import erd3ro_core as er`
-    "__init__": AROUND | {"planning"},
-    "cli": AROUND | {"planning", "runs", "paper"},
-    "__main__": {"cli"},
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {
+    module_name(path): path for top in ("erd3ro_core", "erd3ro") for path in (ROOT / top).rglob("*.py")
 }
 
 
-def imports():
-    """For each part of the package, the dotted names that it imports."""
-    found = defaultdict(set)
-    for path in PACKAGE.rglob("*.py"):
-        folders = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                found[folders[1]].update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = [*folders[: -node.level or 0], *filter(None, [node.module])]
-                found[folders[1]].update(".".join([*base, alias.name]) for alias in node.names)
-    return found
+def imported_by(module):
+    path, names = MODULES[module], set()
+    folders = path.relative_to(ROOT).with_suffix("").parts
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = ".".join([*folders[: -node.level or 0], *filter(None, [node.module])])
+            names.update(f"{base}.{a.name}" if f"{base}.{a.name}" in MODULES else base for a in node.names)
+    return names
+
+
+IMPORTS = {module: imported_by(module) for module in MODULES}
+
+
+def part_of(module):
+    top, part, *_ = f"{module}.__init__".split(".")
+    return part if top == "erd3ro_core" else f"{top}.{part}"
 
 
 def test_each_part_imports_only_the_layers_below_it():
-    upward = {
-        (part, name)
-        for part, names in imports().items()
-        for name in names
-        if name.startswith("erd3ro_core") and f"{name}.".split(".")[1] not in {part, *MAY_IMPORT[part]}
+    rank = {
+        part: (row, layer.index(part) if isinstance(layer, tuple) else 0)
+        for row, layer in enumerate(LAYERS)
+        for part in layer
     }
-    assert upward == set()
+    assert {part_of(module) for module in MODULES} <= set(rank)
+    pairs = {
+        (part_of(module), part_of(name)) for module in MODULES for name in IMPORTS[module] & set(MODULES)
+    }
+    assert {(a, b) for a, b in pairs if a != b and rank[b] >= rank[a]} == LATE
 
 
-def test_the_core_imports_nothing_that_a_tasks_key_leaves_out():
-    outer = {name.removesuffix(".py") for name in OUTER}
-    prefixes = tuple(f"erd3ro_core.{part}" for part in outer)
-    reaching = {part for part, names in imports().items() if any(n.startswith(prefixes) for n in names)}
-    assert reaching - outer == {"__init__"}  # for `plan`, which the keys follow by name
+def test_no_import_runs_in_a_circle():
+    graph = {module: names & set(MODULES) for module, names in IMPORTS.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
 def test_only_the_solvers_folder_knows_a_solver():
     libraries = ("highspy", "pyscipopt", "gurobi")
-    knowing = {part for part, names in imports().items() if any(n.startswith(libraries) for n in names)}
+    knowing = {part_of(m) for m, names in IMPORTS.items() if any(n.startswith(libraries) for n in names)}
     assert knowing == {"solvers"}
 
 
-def test_importing_the_package_and_its_command_loads_no_extra():
-    code = "import sys, erd3ro_core, erd3ro_core.cli; print(*sys.modules)"
+@pytest.mark.parametrize(
+    "module, spared",
+    [
+        ("erd3ro_core", {"erd3ro", "matplotlib", "jinja2", "openpyxl", "torch", "gurobipy", "xgboost"}),
+        ("erd3ro.cli", {"torch", "gurobipy", "papermill", "distributed"}),
+    ],
+)
+def test_an_import_loads_nothing_that_it_can_do_without(module, spared):
+    code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert not {"torch", "gurobipy", "papermill", "distributed"} & set(loaded.stdout.split())
+    assert not spared & set(loaded.stdout.split())
 
 
 def test_every_requirement_is_pinned_within_its_range(repository):

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from erd3ro_core.runs import Run, keys, run
+from erd3ro.runs import Run, keys, run
 
 CELL = """
 import functools
@@ -86,15 +86,15 @@ def test_a_key_follows_a_public_name_out_of_the_core():
 
 
 STUDY = """
-from erd3ro_core.paper.case_study import CaseStudy
-from erd3ro_core.runs import run
+from erd3ro.paper.case_study import CaseStudy
+from erd3ro.runs import run
 import erd3ro_core as er, pathlib
 
 def task(seed):
     return er.solve, CaseStudy
 
 def edited(file, text):
-    path = pathlib.Path("erd3ro_core", file)
+    path = next(p for top in ("erd3ro", "erd3ro_core") if (p := pathlib.Path(top, file)).exists())
     before = run._keys(task, [{"seed": 0}], False)[0]
     path.write_text(path.read_text("utf-8") + text, "utf-8")
     return run._keys(task, [{"seed": 0}], False)[0] != before
@@ -108,7 +108,8 @@ for file in "risk", "solvers/scip", "paper/case_study":
 
 
 def test_only_edits_that_a_task_can_reach_change_its_key(tmp_path):
-    shutil.copytree(keys.PACKAGE, tmp_path / "erd3ro_core")
+    for package in keys.CORE, keys.OUTER:
+        shutil.copytree(package, tmp_path / package.name)
     subprocess.run([sys.executable, "-c", STUDY], cwd=tmp_path, check=True)
 
 

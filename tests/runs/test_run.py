@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import erd3ro_core as er
-from erd3ro_core.runs import Run, check_parameters
-from erd3ro_core.runs.manifest import read_manifest
-from erd3ro_core.runs.store import Store
+from erd3ro.runs import Run, check_parameters
+from erd3ro.runs.manifest import read_manifest
+from erd3ro.runs.store import Store
 
 SEEDS = [{"seed": seed} for seed in range(4)]
 

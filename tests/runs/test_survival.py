@@ -12,12 +12,12 @@ import psutil
 import pytest
 from distributed import Client
 
-from erd3ro_core.runs import Run, cluster
+from erd3ro.runs import Run, cluster
 
 STUDY = """
 import os, time
 from pathlib import Path
-from erd3ro_core.runs import Run
+from erd3ro.runs import Run
 
 def square(n):
     Path(f"started-{n}-{os.getpid()}").touch()

@@ -15,7 +15,8 @@ from .forest import Forest, Leaves
 from .neighbours import Neighbours
 from .network import Network
 from .opaque import Opaque
-from .registry import Response, read
+from .reading import read
+from .registry import Response
 from .stack import Stack
 from .window import Window
 

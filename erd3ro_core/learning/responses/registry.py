@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..fitting import predict
 from ..inputs import Inputs
 from ..pieces import Pieces
 
@@ -42,17 +41,6 @@ def reads(*classes: type) -> Callable[[Reader], Reader]:
         return reader
 
     return register
-
-
-def read(regressor: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
-    """The exact response on the box [low, high], or None if there is no proof of one."""
-    from .affine import Affine, read_linear  # which registers itself here
-
-    reader = look_up(READERS, regressor)
-    if reader is not read_linear and not inputs.directions.any():
-        mean = predict(regressor, inputs.row)[0]
-        return Affine(mean, np.zeros((len(mean), len(low))))
-    return reader(regressor, inputs, low, high) if reader else None
 
 
 def look_up(table: Mapping[type, T], estimator: Any) -> T | None:

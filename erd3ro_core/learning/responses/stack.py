@@ -11,7 +11,8 @@ from ..inputs import Inputs
 from ..own_price import OwnPrice
 from ..pieces import Pieces, side_by_side
 from .affine import Affine
-from .registry import Response, read, reads
+from .reading import read
+from .registry import Response, reads
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from sklearn.preprocessing import (
 from ..inputs import Inputs
 from .affine import Affine
 from .network import Network
-from .registry import Response, read, reads
+from .reading import read
+from .registry import Response, reads
 from .transformers import pass_through_all
 
 

@@ -1,0 +1,5 @@
+import sys
+
+from erd3ro.cli import main
+
+sys.exit(main())

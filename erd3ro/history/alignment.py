@@ -1,0 +1,52 @@
+"""Lining up the sites of a long file by period, for plans that treat the sites together."""
+
+from dataclasses import replace
+from functools import reduce
+
+import pandas as pd
+
+from erd3ro.history.names import listed
+from erd3ro.history.sales import History, Sales
+
+
+def shares_one_price(history: History) -> bool:
+    """Whether the sites always had the same price at the same time."""
+    if history.aligned or history.period is None:
+        return history.one_price
+    prices = pd.concat([sales.price for sales in history.sites.values()])
+    periods = pd.concat([sales.conditions[history.period] for sales in history.sites.values()])
+    by_period = prices.groupby(periods)
+    return bool(by_period.nunique().max() == 1 and by_period.size().max() >= len(history.sites))
+
+
+def align(history: History) -> History:
+    """Keep the periods that every site has."""
+    if history.aligned:
+        return history
+    if history.period is None:
+        raise ValueError(
+            "Shipping serves the sites together, so a long file needs --period as well as --site."
+        )
+    periods = {name: pd.Index(sales.conditions[history.period]) for name, sales in history.sites.items()}
+    for name, seen in periods.items():
+        if seen.has_duplicates:
+            rows = history.sites[name].price.index[seen == seen[seen.duplicated()][0]]
+            raise ValueError(
+                f"Rows {rows[0]} and {rows[1]} are for the same site ({listed([name])}) and period. "
+                "Remove one, or pick a product with --where COLUMN=VALUE."
+            )
+    common = reduce(pd.Index.intersection, periods.values())
+    sites = {}
+    for name, sales in history.sites.items():
+        kept = periods[name].isin(common)
+        sites[name] = Sales(sales.price[kept], sales.demand[kept], sales.conditions[kept])
+    lost = history.rows - len(common) * len(sites)
+    warnings = [f"Dropped {lost:,} rows from periods in which some site is missing."] if lost else []
+    return replace(
+        history,
+        sites=sites,
+        aligned=True,
+        rows=history.rows - lost,
+        dropped=history.dropped + lost,
+        warnings=history.warnings + warnings,
+    )

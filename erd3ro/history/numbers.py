@@ -1,0 +1,63 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, with currency signs, percent signs or brackets."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from erd3ro.history.names import tidy
+
+CURRENCY = re.compile(
+    r"(?:[A-Z]{1,2})?[$¢£¤¥\u0e3f\u20a0-\u20c0]"
+    r"|(?<![a-z])(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|RUB|TRY|ZAR"
+    r"|(?:kr|Fr|Rs|руб)\.?|zł|Kč|Ft|Rp|円|元|원)(?![a-z])",
+    re.IGNORECASE,
+)
+SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+PADDING = re.compile(
+    r'^="(.*)"$|^\'|(?<=\d)[.,][-–]+$'
+)  # ="12" and '12 from spreadsheets, and the price 12,-
+PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
+
+
+def read_numbers(cells: Iterable[object], mark: str) -> np.ndarray:
+    """The cells as numbers, given the decimal mark; NaN where one is not a finite number."""
+    values = np.array([_read_number(cell, mark) for cell in cells], dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def evident_mark(cells: list[str]) -> str | None:
+    """The decimal mark under which more of the cells are numbers, if either."""
+    point, comma = (np.isfinite(read_numbers(cells, mark)).sum() for mark in ".,")
+    return None if point == comma else "." if point > comma else ","
+
+
+def currencies(cells: Iterable[object]) -> set[str]:
+    return {sign.upper() for sign in CURRENCY.findall(" ".join(map(str, cells)))}
+
+
+def _read_number(cell: object, mark: str) -> float:
+    if not isinstance(cell, str):
+        with suppress(TypeError, ValueError):
+            return float(cell)  # type: ignore[arg-type]
+        return math.nan
+    if mark == "." and PLAIN.fullmatch(cell):
+        return float(cell)
+    text = CURRENCY.sub("", unicodedata.normalize("NFKC", tidy(cell))).replace("\u2212", "-").strip()
+    text = PADDING.sub(r"\1", text)
+    factor = 0.01 if text.endswith("%") else 1.0
+    text = text.removesuffix("%").strip()
+    if signed := re.fullmatch(r"\((.*)\)|(.*\d)\s?-|-\s(.*)", text):
+        text = "-" + "".join(signed.groups("")).strip()
+    if not SPELLINGS[mark].fullmatch(text):
+        return math.nan
+    return factor * float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))

@@ -1,0 +1,231 @@
+"""A table whose columns are found by name and read as numbers, dates or labels, or refused with the place."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from erd3ro.history.dates import ORDERS, read_dates
+from erd3ro.history.grid import check_size, read_grid
+from erd3ro.history.names import find, key, listed, tidy
+from erd3ro.history.numbers import currencies, evident_mark, read_numbers
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Kind = Literal["number", "date", "label"]
+
+# "NA" and "None" can be a region and a kind of promotion, so they are missing only among numbers and dates.
+NO_LABEL = {"", "n/a", "#n/a", "nan", "null"}
+NO_VALUE = NO_LABEL | {"na", "n.a", "none", "nat", "-", "--", "?"}
+TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "gesamt"}
+YEAR_AND_MONTH = re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$")
+SERIAL = re.compile(r"[345]\d{4}(\.\d+)?")
+DATE_HEADING = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])|^(day|week|month|period)$", re.IGNORECASE)
+LARGEST = 1e15
+SAMPLE = 2000  # cells that decide a column's kind, or lend their decimal mark to another column
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The user's word on whatever a file leaves open."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal is '.' or ',', not {self.decimal!r}.")
+        if self.date_order not in (None, *ORDERS):
+            raise ValueError(f"--date-order is one of {listed(ORDERS)}, not {self.date_order!r}.")
+
+
+@dataclass
+class Table:
+    """Readers take a column's position and give a Series over `rows`. Other rows still settle spellings."""
+
+    name: str
+    header: list[str]
+    cells: pd.DataFrame
+    spelling: Spelling
+    point_by_default: bool = True
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._distinct: dict[int, tuple[pd.Series, np.ndarray]] = {}
+        rows = self.cells.index
+        for column in range(len(self.header)):
+            cells = self.cells.iloc[:, column][rows]
+            rows = rows[np.array([not str(cell).strip() for cell in cells], bool)]
+        self.rows = self.cells.index.difference(rows)
+        if self.rows.empty:
+            raise ValueError(f"{self.name} has no rows of data under its header.")
+        self._drop_totals()
+
+    def find(self, name: str) -> int:
+        return find(name, self.header, f"column of {self.name}")
+
+    def kind(self, column: int) -> Kind:
+        """What most of the column's first cells are."""
+        first = self.cells.iloc[:, column][self.rows[:SAMPLE]]
+        cells = [cell for cell in first if key(cell) not in NO_VALUE]
+        if cells and 2 * max(
+            dates.count() for dates in read_dates(self._dated(column, cells)).values()
+        ) > len(cells):
+            return "date"
+        if cells and all(isinstance(cell, bool) for cell in cells):
+            return "label"  # as TRUE and FALSE are once the workbook is saved as CSV
+        numbers = np.isfinite(read_numbers(cells, ".")) | np.isfinite(read_numbers(cells, ","))
+        return "number" if 2 * numbers.sum() >= len(cells) else "label"
+
+    def missing(self, column: int, kind: Kind) -> pd.Series:
+        absent = NO_LABEL if kind == "label" else NO_VALUE
+        cells = self._cells(column)
+        # The first test spares most cells the slower second.
+        return self._spread(column, [not str(cell)[-1:].isdigit() and key(cell) in absent for cell in cells])
+
+    def labels(self, column: int) -> pd.Series:
+        """The column as text, each label in its commonest spelling."""
+        cells, counts = self._cells(column), np.bincount(self._distinct[column][0])
+        commonest = {key(cells[i]): tidy(cells[i]) for i in np.argsort(-counts, kind="stable")[::-1]}
+        return self._spread(column, np.array([commonest[key(cell)] for cell in cells], dtype=object))
+
+    def numbers(self, column: int) -> pd.Series:
+        cells = self._cells(column)
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        mark = evident_mark(texts[:SAMPLE]) or evident_mark(texts) or self._mark_from_elsewhere(column)
+        values = self._spread(column, read_numbers(cells, mark or "."))
+        self.refuse(column, values.isna(), "is not a number. Correct it to one such as 12.5")
+        self.refuse(column, values.abs() >= LARGEST, "is too large to be true. Correct it")
+        if mark and not self.spelling.decimal:
+            self._refuse_stray_marks(column, values, mark)
+        if mark is None:
+            differs = values != self._spread(column, read_numbers(cells, ","))
+            self.refuse(
+                column,
+                differs,
+                "is ambiguous: its mark could be decimal or could separate thousands. "
+                "Name the decimal mark with --decimal . or --decimal ,",
+            )
+        signs = currencies(cells[self._distinct[column][0][self.rows].unique()[: 50 * SAMPLE]])
+        if len(signs) > 1:
+            raise ValueError(
+                f"Column '{self.header[column]}' of {self.name} mixes the currencies "
+                f"{listed(sorted(signs))}. Convert them to one."
+            )
+        return values
+
+    def dates(self, column: int) -> pd.Series:
+        readings = read_dates(self._dated(column, self._cells(column)), self.spelling.date_order)
+        dates, *others = (self._spread(column, reading.to_numpy()) for reading in readings.values())
+        self.refuse(column, dates.isna(), "is not a date like the others. Write it as in 2024-01-31")
+        for other in others:
+            options = " or ".join(f"--date-order {order}" for order in readings)
+            self.refuse(column, dates != other, f"is ambiguous: which is the day? Say so with {options}")
+        return dates
+
+    def read(self, column: int, kind: Kind) -> pd.Series:
+        return {"number": self.numbers, "date": self.dates, "label": self.labels}[kind](column)
+
+    def refuse(self, column: int, wrong: pd.Series, complaint: str) -> None:
+        """Raise an error about the first wrong row, if there is one."""
+        if wrong.any():
+            row = wrong.idxmax()
+            cell = listed([self.cells.iloc[:, column][row]])
+            raise ValueError(f"{self.name}, row {row}, column '{self.header[column]}': {cell} {complaint}")
+
+    def _refuse_stray_marks(self, column: int, values: pd.Series, mark: str) -> None:
+        """Among prices such as 4.25, the one written 4,250 is hardly in the thousands."""
+        pattern = re.compile(r"\D*\d+,\d{3}\D*" if mark == "." else r"\D*\d+\.\d{3}\D*")
+        matches = [isinstance(cell, str) and bool(pattern.fullmatch(cell)) for cell in self._cells(column)]
+        grouped = self._spread(column, matches)
+        others = values[~grouped]
+        if grouped.mean() < 0.5 and (others % 1).any():
+            self.refuse(
+                column,
+                grouped & (values.abs() > 50 * others.abs().max()),
+                "is ambiguous: its mark seems to separate thousands, yet the other values are small. "
+                f"Correct it, or confirm it with --decimal {mark}",
+            )
+
+    def _drop_totals(self) -> None:
+        """A totals row under the data would pass for one enormous week, or for a warehouse."""
+        last, above = self.cells.loc[self.rows[-1]], self.cells.loc[self.rows[-SAMPLE:-1]]
+        for column, cell in enumerate(last):
+            if (
+                key(cell) in TOTALS
+                and len(above)
+                and key(cell) not in map(key, above.iloc[:, column].unique())
+            ):
+                self.notes.append(f"Row {last.name} of {self.name} holds totals and was left out.")
+                self.rows = self.rows[:-1]
+                return
+
+    def _dated(self, column: int, cells: Sequence[object] | np.ndarray) -> list[object]:
+        """Under a heading such as "date", 45322 is a spreadsheet's count of days and 202401 a month."""
+        if not DATE_HEADING.search(self.header[column]):
+            return list(cells)
+        start, day = pd.Timestamp("1899-12-30"), pd.Timedelta(days=1)
+        texts = list(map(str, cells))
+        if key(self.header[column]) != "week":
+            texts = [YEAR_AND_MONTH.sub(r"\1-\2", text) for text in texts]
+        return [start + float(text) * day if SERIAL.fullmatch(text) else text for text in texts]
+
+    def _cells(self, column: int) -> np.ndarray:
+        """The column's distinct cells, so that each is parsed once."""
+        if column not in self._distinct:
+            codes, cells = pd.factorize(self.cells.iloc[:, column])
+            self._distinct[column] = pd.Series(codes, self.cells.index), np.asarray(cells, dtype=object)
+        return self._distinct[column][1]
+
+    def _spread(self, column: int, values: Sequence[object] | np.ndarray) -> pd.Series:
+        codes = self._distinct[column][0][self.rows]
+        return pd.Series(np.asarray(values)[codes], self.rows, name=self.header[column])
+
+    def _mark_from_elsewhere(self, column: int) -> str | None:
+        """The decimal mark for a column that does not show its own."""
+        if self.spelling.decimal:
+            return self.spelling.decimal
+        marks = set()
+        for _, cells in self.cells.head(SAMPLE).items():
+            texts = [cell for cell in cells.unique() if isinstance(cell, str) and key(cell) not in NO_VALUE]
+            mark = evident_mark(texts)
+            if mark and np.isfinite(read_numbers(texts, mark)).mean() > 0.5:
+                marks.add(mark)
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        # Between commas 1.234 is what it seems, unless it stands among the likes of 987.
+        texts = [tidy(cell) for cell in self._cells(column)]
+        doubtful = any("," in text or (len(text) == 3 and text.isdigit()) for text in texts)
+        return "." if self.point_by_default and not doubtful else None
+
+
+def read_table(
+    source: Source, expected: Sequence[str], spelling: Spelling, sheet: str | None = None
+) -> Table:
+    """A file or a DataFrame as a Table. The `expected` names help to find its header and encoding."""
+    if isinstance(source, pd.DataFrame):
+        return frame_table(source, "the table", spelling)
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(f"Expected the path of a file or a DataFrame, not a {type(source).__name__}.")
+    path = Path(source).expanduser()
+    grid = read_grid(path, expected, spelling.encoding, sheet)
+    table = Table(path.name, grid.header, grid.cells, spelling, point_by_default=grid.separator == ",")
+    if grid.guessed_encoding:
+        table.notes.append(
+            f"{path.name} is not UTF-8 and was read as {grid.guessed_encoding}. "
+            "If names look wrong, use --encoding."
+        )
+    return table
+
+
+def frame_table(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
+    check_size(name, rows=len(frame))
+    if any(level is not None and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), "").set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(name, [tidy(column) for column in frame.columns], cells, spelling)

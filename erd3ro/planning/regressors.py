@@ -1,0 +1,130 @@
+"""The demand models on offer, and the choice among them by cross-validation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import pearsonr
+from sklearn.compose import ColumnTransformer
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import SplineTransformer
+
+from erd3ro.history.names import find
+from erd3ro.planning.elasticity import Elasticity
+from erd3ro.planning.market import Market
+from erd3ro_core.learning.fitting import check_regressor, fit_clone, predict
+from erd3ro_core.learning.own_price import OwnPrice
+
+JAGGED_HANDICAP = 1.25  # on the squared error
+
+Splits = list[tuple[np.ndarray, np.ndarray]]
+
+
+def _splines(market: Market) -> Any:
+    """Curved in the numeric covariates, straight in the price."""
+    curved = [column for column in market.features.measured if len(np.unique(market.X[:, column])) > 5]
+    if not curved:
+        return LinearRegression()
+    splines = SplineTransformer(n_knots=4, extrapolation="linear", include_bias=False)
+    return make_pipeline(
+        ColumnTransformer([("curved", splines, curved)], remainder="passthrough"), LinearRegression()
+    )
+
+
+def _forest(market: Market) -> Any:
+    return RandomForestRegressor(20, min_samples_leaf=max(5, len(market) // 100), random_state=0)
+
+
+# Simplest first. The solver is exact for each.
+REGRESSORS: dict[str, Callable[[Market], Any]] = {
+    "linear": lambda market: LinearRegression(),
+    "elasticity": lambda market: Elasticity(),
+    "splines": _splines,
+    "forest": _forest,
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The chosen regressor, each candidate's out-of-sample error, and the chosen one's R² at each site."""
+
+    name: str
+    regressor: Any
+    errors: pd.Series
+    r_squared: pd.Series
+    actual: np.ndarray
+    predicted: np.ndarray
+
+    @property
+    def errors_grow(self) -> bool:
+        """Whether larger forecasts clearly came with larger errors."""
+        sizes, forecasts = abs(self.actual - self.predicted).sum(axis=1), self.predicted.sum(axis=1)
+        if min(sizes.std(), forecasts.std()) <= 1e-9 * forecasts.mean():
+            return False
+        return pearsonr(sizes, forecasts, alternative="greater").pvalue < 0.01
+
+
+def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> Choice:
+    """The simplest candidate whose error is within one standard error of the best.
+
+    The forest must win by more: it can predict well and still put the price on a lucky step.
+    """
+    sample = market.rows(market.sample(most_rows))
+    parts, demand = splits(sample, folds), sample.demand.to_numpy()
+    inputs = np.column_stack([market.X[market.sample(most_rows)], sample.prices])
+    actual = np.concatenate([demand[test] for _, test in parts])
+    regressors = _build(candidates, market)
+    predictions = {name: _predict(regressor, inputs, demand, parts) for name, regressor in regressors.items()}
+    squares = pd.DataFrame({name: ((actual - each) ** 2).sum(axis=1) for name, each in predictions.items()})
+    scores = squares * np.where(squares.columns == "forest", JAGGED_HANDICAP, 1)
+    excess = scores.sub(scores[scores.mean().idxmin()], axis=0)
+    name = str((excess.mean() <= excess.sem() + 1e-12 * (actual**2).mean()).idxmax())
+
+    naive = np.concatenate([demand[test] - demand[train].mean(axis=0) for train, test in parts])
+    missed, spread = ((actual - predictions[name]) ** 2).sum(axis=0), (naive**2).sum(axis=0)
+    r_squared = 1 - np.divide(missed, spread, out=np.ones_like(spread), where=spread > 0)
+    errors = squares.mean() ** 0.5
+    return Choice(
+        name, regressors[name], errors, pd.Series(r_squared, market.sites), actual, predictions[name]
+    )
+
+
+def splits(market: Market, folds: int) -> Splits:
+    """With periods, each fold of the later half is predicted from all before it. Else random folds."""
+    times, least = market.times, market.least_training_rows
+    later = np.arange(max((times[-1] + 1) // 2, times[least - 1] + 1), times[-1] + 1)
+    if not market.period or not len(later):
+        count = min(max(folds, math.ceil(len(market) / (len(market) - least))), len(market))
+        return list(KFold(count, shuffle=True, random_state=0).split(market.demand))
+    blocks = np.array_split(later, min(folds, len(later)))
+    return [(np.flatnonzero(times < block[0]), np.flatnonzero(np.isin(times, block))) for block in blocks]
+
+
+def _build(candidates: Sequence[Any], market: Market) -> dict[str, Any]:
+    regressors: dict[str, Any] = {}
+    for candidate in candidates:
+        if isinstance(candidate, str):
+            name = list(REGRESSORS)[find(candidate, list(REGRESSORS), "--regressor")]
+            regressor = REGRESSORS[name](market)
+            if name == "splines" and "linear" in regressors and isinstance(regressor, LinearRegression):
+                continue  # there is nothing to curve
+        else:
+            check_regressor(candidate)
+            name, regressor = type(candidate).__name__, candidate
+            name += f" {len(regressors) + 1}" if name in regressors else ""
+        regressors[name] = OwnPrice(regressor) if market.prices.shape[1] > 1 else regressor
+    return regressors
+
+
+def _predict(regressor: Any, inputs: np.ndarray, demand: np.ndarray, parts: Splits) -> np.ndarray:
+    folds = [
+        predict(fit_clone(regressor, inputs[train], demand[train], None), inputs[test])
+        for train, test in parts
+    ]
+    return np.concatenate(folds).clip(min=0)

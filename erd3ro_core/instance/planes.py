@@ -1,0 +1,198 @@
+"""Cutting planes over the decisions in which the cost is convex, while the others are held.
+
+Most points are only priced against the pool of bases, which gives a valid cut at a fraction of the
+cost. A point is confirmed on every scenario when it is about to become the best one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from erd3ro_core.instance.evaluation import Evaluation
+from erd3ro_core.instance.progress import REACHES, Search, Unbounded
+from erd3ro_core.solvers.highs import WarmLp
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The LP's optimum (+inf: infeasible), the multipliers of the cuts that prove it, and its minimiser."""
+
+    bound: float
+    multipliers: np.ndarray
+    scaled_point: np.ndarray
+
+
+class CuttingPlanes:
+    """An LP over the `free` entries of a point, in their units, and the cost above the cuts."""
+
+    def __init__(self, search: Search, free: np.ndarray) -> None:
+        self.search, self.instance, self.free = search, search.instance, free
+        self.units = self.instance.units[free]
+        self._cost = np.append(
+            (free == self.instance.multiplier) * self.units * search.radius / self.instance.money, 1
+        )
+        self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=1e-10)
+        self._rows = np.empty((0, len(free) + 1))
+        self._count, self._has_cost, self._reach, self._zoom = 0, False, 0, 1.0
+        # In many dimensions the LP's minimiser jumps about, so go only part of the way to it.
+        self._step = 1.0 if len(free) <= 3 else max(0.2, 2 / len(free))
+        self._lower, self._upper = search.lower[free], search.upper[free]
+        self._open = np.isinf([self._lower, self._upper])
+        self._set_box()
+
+    def hold(self, point: np.ndarray, moments: np.ndarray, slopes: np.ndarray | None = None) -> None:
+        """Hold the other entries at `point`. With `slopes` the forecast moves linearly with the point."""
+        self._point, self._moments, self._slopes = point.copy(), moments, slopes
+        self._best: Evaluation | None = None
+        self._linearise(point, moments)
+        if self._count:
+            rows, sides = self._as_rows(self.search.cuts[: self._count])
+            # Far out, the costs dwarf the LP's tolerances unless they are scaled back.
+            zoom = max(abs(sides * rows[:, -1]).max() / 1e3, 1.0)
+            if (abs(rows - self._rows) <= 1e-14 * abs(rows)).all():
+                self._lp.set_sides(sides / zoom)
+            else:
+                self._lp.replace_rows(rows, sides / zoom)
+                self._rows = rows
+            if zoom != self._zoom:
+                self._zoom = zoom
+                self._set_box()
+        self._add_new_cuts()
+
+    def minimize(self, accuracy: Callable[[float], float], cutoff: float = np.inf) -> Certificate:
+        """Cut until the LP is within `accuracy(cost)` of the best point's cost, or has reached `cutoff`."""
+        search, previous, repeats = self.search, None, 0
+        while True:
+            self._add_new_cuts()
+            if not self._solve():
+                return self._infeasible()
+            x, multipliers = self._lp.solution()
+            pressed, best, x = self._pressed(x, multipliers), self._best, x * self._zoom
+            bound, x = float(self._cost @ x) * self.instance.money if self._has_cost else -np.inf, x[:-1]
+            if bound >= cutoff and pressed is None:
+                return Certificate(bound, multipliers, x)
+            repeats, previous = repeats + 1 if x.tobytes() == previous else 0, x.tobytes()
+            stuck = repeats > (self._step < 1)  # the cut from the LP's own minimiser did not move it
+            # The box is widened only once the cost inside it is known well.
+            needed = np.inf if pressed is None or not best else 1e-3 * abs(best.cost) + search.slack(0)
+            if best and (stuck or best.cost - bound <= min(accuracy(best.cost), needed)):
+                previous = None
+                if not self._confirm(best):
+                    continue
+                if pressed is None:
+                    return Certificate(bound, multipliers, x)
+                self._widen(pressed)
+                continue
+            point = self._point.copy()
+            point[self.free] = np.minimum(np.maximum(x * self.units, self._lower), self._upper)
+            if best and not repeats and self._step < 1:
+                point = best.point + self._step * (point - best.point)
+            # The first two points lie far apart, so they stock the pool with most of the bases.
+            result = self._evaluate(point, exact=stuck or not (best or search.best) or search.evaluations < 2)
+            if stuck and result.cost == np.inf:  # the cut is within the LP's tolerance
+                return Certificate(bound if pressed is None else -np.inf, multipliers, x)
+            if result.cost < (best.cost if best else np.inf):
+                self._best = result
+
+    def firmer(self, proof: Certificate, entries: np.ndarray) -> Certificate:
+        """Other multipliers for the same bound, under which the `entries` at their lower bounds have room.
+
+        At a degenerate corner, such as no stock at all, the LP's own leave none, and a cut blended by
+        them fails at every other price.
+        """
+        x, lean = proof.scaled_point, np.zeros(len(self._cost))
+        lean[entries] = x[entries] * self.units[entries] == self._lower[entries]
+        if np.isfinite(proof.bound) and lean[entries].all():
+            for size in (1e-1, 1e-2, 1e-3, 1e-4):
+                self._lp.set_cost(self._cost - size * lean)
+                if self._lp.solve() == "optimal" and np.allclose(
+                    self._lp.solution()[0][:-1] * self._zoom, x, 0, 1e-12
+                ):
+                    proof = Certificate(proof.bound, self._lp.solution()[1], x)
+                    break
+            self._lp.set_cost(self._cost)
+        return proof
+
+    def _confirm(self, best: Evaluation) -> bool:
+        """Whether the best point's cost stands, once it is exact or cannot matter."""
+        if best.exact or best.cost >= self.search.cost:
+            return True
+        confirmed = self._evaluate(best.point, exact=True)
+        self._best = confirmed if confirmed.cost < np.inf else None
+        return confirmed.cost <= best.cost + self.search.slack(best.cost) / 10
+
+    def _widen(self, pressed: int) -> None:
+        if self._reach == len(REACHES) - 1:
+            raise Unbounded(pressed)
+        self._reach += 1
+        self._set_box()
+
+    def _evaluate(self, point: np.ndarray, exact: bool) -> Evaluation:
+        if self._slopes is None:
+            return self.search.evaluate(point, self._moments, exact)
+        moments = self._moments + self._slopes @ (point - self._point)
+        self._add_new_cuts()
+        self._linearise(point, moments)  # the coming cuts are curved: take their tangents here
+        return self.search.evaluate(point, moments, exact)
+
+    def _linearise(self, point: np.ndarray, moments: np.ndarray) -> None:
+        """Find the matrix that turns a cut into an LP row and its side."""
+        instance = self.instance
+        features, slopes = instance.features(moments), instance.monomial_slopes(point)[:, self.free]
+        on_features = slopes[instance.factors, None] * features[:, None]
+        if self._slopes is not None:
+            on_features += (
+                instance.monomials(point)[instance.factors, None, None] * self._slopes[:, self.free]
+            )
+        slopes = np.concatenate([slopes, on_features.reshape(-1, len(self.free))])
+        self._to_rows = np.zeros((len(slopes) + 1, len(self.free) + 2))
+        self._to_rows[:-1, :-2], self._to_rows[-1, -2] = slopes * -self.units, 1
+        self._to_rows[:-1, -1] = instance.lift(point, features) - slopes @ point[self.free]
+
+    def _as_rows(self, cuts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        table = np.array(cuts) @ self._to_rows
+        return table[:, :-1], table[:, -1]
+
+    def _add_new_cuts(self) -> None:
+        if cuts := self.search.cuts[self._count :]:
+            rows, sides = self._as_rows(cuts)
+            self._lp.add_rows(rows, sides / self._zoom)
+            self._rows, self._count = np.concatenate([self._rows, rows]), self._count + len(cuts)
+            if not self._has_cost and rows[:, -1].any():
+                self._has_cost = True
+                self._set_box()
+
+    def _set_box(self) -> None:
+        sides = np.empty((2, len(self._cost)))
+        box = self.search.box(REACHES[self._reach] * self._zoom**0.5)
+        sides[:, :-1] = np.array(box)[:, self.free] / (self.units * self._zoom)
+        sides[:, -1] = (-np.inf, np.inf) if self._has_cost else 0
+        self._lp.set_bounds(*sides)
+        self._walls = np.where(self._open, sides[:, :-1], np.nan)  # the sides that are only artificial
+
+    def _solve(self) -> bool:
+        """Solve the LP, widening the box if only that makes it feasible."""
+        first = self._reach
+        while self._lp.solve() != "optimal":
+            if self._reach == len(REACHES) - 1:
+                self._ray, self._reach = self._lp.farkas(), first
+                self._set_box()
+                return False
+            self._reach += 1
+            self._set_box()
+        return True
+
+    def _infeasible(self) -> Certificate:
+        slopes = -self._ray @ self._rows[:, :-1]
+        corner = np.where(slopes > 0, self._lower, self._upper) / self.units
+        return Certificate(np.inf, self._ray, np.where(np.isinf(corner), 0, corner))
+
+    def _pressed(self, x: np.ndarray, multipliers: np.ndarray) -> int | None:
+        """An entry that only the artificial box holds back, in which case the LP proves nothing."""
+        touching = x[:-1] == self._walls
+        if not np.count_nonzero(touching):
+            return None
+        reduced = (self._cost - multipliers @ self._rows)[:-1] / np.maximum(self._cost[:-1], 1)
+        held = (touching[0] & (reduced > 2e-9)) | (touching[1] & (reduced < -2e-9))
+        return int(self.free[held.argmax()]) if held.any() else None

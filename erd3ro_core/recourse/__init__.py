@@ -1,0 +1,1 @@
+"""The second stage, for all scenarios at once."""

@@ -1,0 +1,146 @@
+"""The second stage, equation (4.2), for all scenarios at once.
+
+Rows that only bound one variable become bounds, and the rest fall into independent blocks, each with
+its own pool of bases. Ten sites with two bases each then need twenty bases, not a thousand.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from erd3ro_core.problem import TwoStageProblem
+from erd3ro_core.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
+
+
+@dataclass(slots=True)
+class Costs:
+    """The recourse cost at each point, or a lower bound on it unless `exact`, with the duals behind it."""
+
+    values: np.ndarray
+    exact: bool
+    _shared_dual: np.ndarray
+    _blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # rows, a table of duals, each point's choice
+
+    def duals(self, which: slice | np.ndarray) -> np.ndarray:
+        duals = np.tile(self._shared_dual, (len(self.values[which]), 1))
+        for rows, table, choice in self._blocks:
+            duals[:, rows] += table[choice[which]]
+        return duals
+
+    def moments(self, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Σ weight · dual ⊗ point over the leading points, without forming every dual."""
+        total = self._shared_dual[:, None] * (weights @ points[: len(weights)])
+        for rows, table, choice in self._blocks:
+            for start in range(0, len(weights), 8192):
+                part = slice(start, min(start + 8192, len(weights)))
+                total[rows] += (table.take(choice[part], axis=0).T * weights[part]) @ points[part]
+        return total
+
+
+class Recourse:
+    """The recourse LP of one problem. A right-hand side has one entry a row, then the bounds' factor."""
+
+    @staticmethod
+    def of(problem: TwoStageProblem) -> Recourse:
+        """The problem's own instance, so that its bases outlive a solve."""
+        if not hasattr(problem.pooled, "recourse"):
+            problem.pooled.recourse = Recourse(problem)
+        return problem.pooled.recourse
+
+    def __init__(self, problem: TwoStageProblem) -> None:
+        W, (height, width) = problem.W, problem.W.shape
+        counts = np.diff(W.indptr)
+        row, column, value = np.repeat(np.arange(height), counts), W.indices, W.data
+        varies = np.column_stack([problem.T, problem.h_z, *problem.T_z.values(), *problem.h_zz.values()]).any(
+            axis=1
+        )
+        self.lower, self.upper, self.kept = _bounds_from_rows(problem, (counts == 1) & ~varies)
+        row, column, value = (a[self.kept[row]] for a in (row, column, value))
+
+        # A row without recourse variables gets one that is fixed at 0.
+        empty = np.flatnonzero(counts == 0)
+        row, value = np.append(row, empty), np.append(value, np.ones(len(empty)))
+        column = np.append(column, width + np.arange(len(empty)))
+        q, lower, upper = (np.append(a, 0.0 * empty) for a in (problem.q, self.lower, self.upper))
+
+        self._shared_dual = np.zeros(height + 1)  # what is the same in every scenario
+        idle = (np.bincount(column, minlength=len(q)) == 0) & (q != 0)
+        self._shared_dual[-1] = q[idle] @ np.where(q > 0, lower, upper)[idle]
+        self._pools: list[tuple[np.ndarray, np.ndarray, BasisPool]] = []
+        self._epigraphs: list[tuple[int, int, float]] = []
+        block = _blocks(row, column, height, len(q))
+        for label in np.unique(block):
+            r, c, v = (a[block == label] for a in (row, column, value))
+            if len(r) == 1 and q[c[0]] / v[0] >= 0 and upper[c[0]] == -lower[c[0]] == np.inf:
+                self._shared_dual[r[0]] = q[c[0]] / v[0]
+                self._epigraphs.append((r[0], c[0], abs(v[0])))
+                continue
+            rows, columns = np.flatnonzero(np.bincount(r)), np.flatnonzero(np.bincount(c))
+            entries = rows.searchsorted(r), columns.searchsorted(c), v
+            pool = BasisPool(entries, q[columns], lower[columns], upper[columns])
+            self._pools.append((np.append(rows, height), columns, pool))
+
+    def solve(
+        self,
+        rhs: np.ndarray,
+        points: np.ndarray,
+        exact: bool = True,
+        check_time: Callable[[], None] = lambda: None,
+    ) -> Costs:
+        """The costs for the right-hand sides `rhs @ point`. Without `exact`, only the pools price them."""
+        blocks, values, all_exact = [], 0.0, True
+        for rows, _, pool in self._pools:
+            try:
+                costs, table, choice, confirmed = pool.solve(rhs[rows], points, exact, check_time)
+            except InfeasibleRecourse as proof:
+                ray = np.zeros(len(rhs))
+                ray[rows] = proof.ray
+                raise InfeasibleRecourse(ray, proof.index) from None
+            blocks.append((rows, table, choice))
+            values, all_exact = values + costs, all_exact and confirmed
+        if self._shared_dual[-1] == -np.inf:
+            raise UnboundedRecourse
+        return Costs(values + points @ (self._shared_dual @ rhs), all_exact, self._shared_dual, blocks)
+
+    def units(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """From the size of each right-hand side: the typical size of each row, of each w, and of the cost."""
+        row_units, w_units = sizes.copy(), np.ones(len(self.lower) + len(sizes))
+        money = abs(self._shared_dual[:-1]) @ sizes[:-1]
+        for r, c, coefficient in self._epigraphs:
+            w_units[c] = sizes[r] / coefficient
+        for rows, columns, pool in self._pools:
+            magnitude = pool.magnitude(sizes[rows])
+            row_units[rows], w_units[columns] = magnitude * pool.row_unit, magnitude * pool.column_unit
+            money += magnitude * pool.cost_unit * pool.is_costly
+        return row_units[:-1], w_units[: len(self.lower)], money
+
+
+def _bounds_from_rows(
+    problem: TwoStageProblem, single: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The bounds of w with the `single` rows folded in, and the rows that remain."""
+    lower, upper = problem.w_lower.copy(), problem.w_upper.copy()
+    if single.any():
+        first = problem.W.indptr[:-1][single]
+        column, value = problem.W.indices[first], problem.W.data[first]
+        limit = problem.h[single] / value
+        np.maximum.at(lower, column[value > 0], limit[value > 0])
+        np.minimum.at(upper, column[value < 0], limit[value < 0])
+    if (lower > upper).any():  # as rows, they yield a proof of infeasibility
+        return problem.w_lower, problem.w_upper, np.ones_like(single)
+    return lower, upper, ~single
+
+
+def _blocks(row: np.ndarray, column: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Each entry's connected component. (SciPy's routine takes longer to set up than a small solve.)"""
+    labels = np.arange(height)
+    while True:
+        least, spread = np.full(width, height), labels.copy()
+        np.minimum.at(least, column, labels[row])
+        np.minimum.at(spread, row, least[column])
+        if (spread == labels).all():
+            return labels[row]
+        labels = spread[spread]
