@@ -4,6 +4,7 @@ import argparse
 import ast
 import json
 import logging
+import re
 import sys
 import time
 from importlib.util import find_spec
@@ -12,7 +13,8 @@ from typing import Any
 
 from erd3ro.cli.notebooks import shipped
 from erd3ro.runs.cluster import connect
-from erd3ro.runs.manifest import new_manifest, read_manifest, seeds_in, write_manifest
+from erd3ro.runs.folder import draft_folder, publish
+from erd3ro.runs.manifest import earlier_manifest, new_manifest
 from erd3ro_core.solvers import SOLVERS, backend
 
 OPTIONS = ("profile", "solver", "time_limit", "workers", "scheduler")
@@ -50,19 +52,19 @@ def run(arguments: argparse.Namespace) -> int:
     settings = _settings(arguments, known={name for declared in defaults.values() for name in declared})
     _check_before_starting(settings)
     out = Path(settings["out"])
-    (out / "notebooks").mkdir(parents=True, exist_ok=True)
-    manifest = new_manifest(parameters=settings, seeds={}, notebooks={})
-    write_manifest(out / "manifest.json", manifest)
+    for path in [out / "manifest.json", *out.glob("*.manifest.json")]:
+        earlier_manifest(path)  # a later release's folder is refused before any work is done
+    command = new_manifest(parameters=settings)
     for position, (path, declared) in enumerate(defaults.items(), 1):
         print(f"[{position}/{len(defaults)}] {path.stem}", flush=True)
-        given, start = {name: settings[name] for name in declared if name in settings}, time.perf_counter()
-        _execute(path, out / "notebooks" / path.name, given)
-        used = declared | given
-        manifest["seeds"][path.stem] = seeds_in(used)
-        manifest["notebooks"][path.stem] = {"parameters": used, "seconds": round(time.perf_counter() - start)}
-        write_manifest(out / "manifest.json", manifest)
+        given = {name: _like(declared[name], settings[name]) for name in declared if name in settings}
+        with draft_folder(out, path.stem) as draft:
+            start = time.perf_counter()
+            _execute(path, draft, given)
+            seconds = round(time.perf_counter() - start)
+            publish(draft, command, {"parameters": declared | given, "seconds": seconds})
     for path in sorted(out.glob("*.manifest.json")):
-        if failed := sum(len(step["failed"]) for step in read_manifest(path).get("steps", [])):
+        if failed := sum(len(step["failed"]) for step in earlier_manifest(path).get("steps", [])):
             print(f"Warning: {path} lists {failed} failed tasks. Run again to retry them.", file=sys.stderr)
     print(f"The results are in {out}, and the executed notebooks in {out / 'notebooks'}.")
     return 0
@@ -100,9 +102,14 @@ def _settings(arguments: argparse.Namespace, known: set[str]) -> dict[str, Any]:
             raise ValueError(f"no chosen notebook has the parameter {name!r}; choose from {choices}")
         try:
             settings[name] = ast.literal_eval(text)
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             settings[name] = text
     return settings
+
+
+def _like(default: Any, value: Any) -> Any:
+    """(1, 2) will do for a parameter that is a list."""
+    return list(value) if isinstance(value, tuple) and isinstance(default, list) else value
 
 
 def _check_before_starting(settings: dict[str, Any]) -> None:
@@ -110,7 +117,7 @@ def _check_before_starting(settings: dict[str, Any]) -> None:
         raise ValueError("--time-limit must be a positive number of seconds")
     if settings.get("workers", 1) < 1 and settings["workers"] != -1:
         raise ValueError("--workers must be at least 1, or -1 for every core")
-    if missing := [name for name in ("papermill", "ipykernel", "torch") if not find_spec(name)]:
+    if missing := [name for name in ("papermill", "ipykernel", "filelock", "torch") if not find_spec(name)]:
         raise ImportError(
             f'this needs the extra "notebooks" for {missing[0]}: pip install ".[notebooks]" in a clone'
         )
@@ -121,19 +128,42 @@ def _check_before_starting(settings: dict[str, Any]) -> None:
             pass
 
 
-def _execute(path: Path, copy: Path, parameters: dict[str, Any]) -> None:
+def _literal(value: Any) -> str:
+    """Python source for a value. papermill's own makes text of tuples, sets and a mapping's keys."""
+
+    class Infinity(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.AST:
+            return ast.Constant(float("inf")) if node.id == "inf" else node
+
+    return ast.unparse(Infinity().visit(ast.parse(repr(value))))
+
+
+def _with_parameters(path: Path, parameters: dict[str, Any]) -> Any:
+    from papermill.iorw import load_notebook_node
+    from papermill.parameterize import parameterize_notebook
+
+    for_metadata = json.loads(json.dumps(parameters, default=repr, skipkeys=True))
+    notebook = parameterize_notebook(load_notebook_node(str(path)), for_metadata, kernel_name="python3")
+    (cell,) = (cell for cell in notebook.cells if "injected-parameters" in cell.metadata.get("tags", []))
+    lines = (f"{name} = {_literal(value)}\n" for name, value in parameters.items())
+    cell.source = "# Parameters\n" + "".join(lines)
+    return notebook
+
+
+def _execute(path: Path, draft: Path, parameters: dict[str, Any]) -> None:
+    """Run a notebook, with its results and its executed copy going to the draft folder."""
     import papermill
     from nbclient.exceptions import DeadKernelError
 
     from erd3ro.cli.kernel import CurrentKernel
 
+    copy = draft / "notebooks" / path.name
     for name in ("papermill", "asyncio"):  # they answer Ctrl-C with tracebacks; failures are reported below
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         papermill.execute_notebook(
-            path,
-            copy,
-            parameters,
+            _with_parameters(path, parameters | {"out": str(draft)}),
+            str(copy.absolute()).replace("{", "{{").replace("}", "}}"),  # papermill takes it for a template
             kernel_name="python3",
             kernel_manager_class=CurrentKernel,
             progress_bar=False,
@@ -144,3 +174,17 @@ def _execute(path: Path, copy: Path, parameters: dict[str, Any]) -> None:
         raise ValueError(f"{path.stem} failed: {error.ename}: {error.evalue} (see {copy})") from None
     except DeadKernelError:
         raise ChildProcessError(f"{path.stem} was stopped. Run the same command again to resume.") from None
+    _forget_draft(copy, draft)
+
+
+def _forget_draft(copy: Path, draft: Path) -> None:
+    """Have the executed notebook name the folder that its files are about to move to."""
+    notebook = json.loads(copy.read_bytes())
+    notebook["metadata"]["papermill"].update(input_path=copy.name, output_path=copy.name)
+    inside = rf"([/\\]*){draft.parent.name}[/\\]+{re.escape(draft.name)}"
+    text = re.sub(
+        inside,
+        lambda match: "" if draft.parent.parent.parts else match[1] + ".",
+        json.dumps(notebook, indent=1),
+    )
+    copy.write_text(text + "\n")

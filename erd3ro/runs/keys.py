@@ -3,25 +3,38 @@
 import ast
 import dis
 import hashlib
+import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
+from importlib import import_module, metadata
 from importlib.util import find_spec, resolve_name
+from operator import attrgetter
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import (
+    CodeType,
+    FunctionType,
+    GetSetDescriptorType,
+    MemberDescriptorType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
-from joblib.hashing import NumpyHasher
+import cloudpickle
 
 import erd3ro_core
+from erd3ro.runs.values import IMMUTABLE, content
 from erd3ro_core._moved import current_name
 
 CORE, OUTER = Path(erd3ro_core.__file__).resolve().parent, Path(__file__).resolve().parent.parent
 PLOTS = CORE / "plots.py"
 PLANNING = {"plan", "Plan"}  # the public names that lead outside the core without an import
+CACHED: Any = type(cache(len))
+HEAP_TYPE = 1 << 9  # the flag of a class that was not compiled into Python or a library
 LIBRARIES = [
     Path(folder).resolve()
     for folder in (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
@@ -61,44 +74,74 @@ def _meaning(source: bytes) -> bytes:
 def fingerprint(value: Any) -> tuple[str, str]:
     """A digest of a value, the same in every process, and one of the modules that it reaches."""
     hasher = _Hasher()
-    digest = hasher.hash(value)
+    hasher.dump(value)
     sources = b"\0".join(source for _, source in sorted(hasher.sources.items()))
-    return digest, hashlib.sha256(sources).hexdigest()
+    return hasher.digest.hexdigest(), hashlib.sha256(sources).hexdigest()
 
 
-class _Hasher(NumpyHasher):
-    """joblib's hash knows a function by its name alone. This one follows what the function does."""
+class _Hasher(pickle._Pickler):  # the pickler in Python, whose memo can be steered
+    """A digest of the pickle that a task would get, with what a function does in place of its name."""
+
+    dispatch_table = cloudpickle.Pickler.dispatch_table
 
     def __init__(self) -> None:
-        super().__init__(hash_name="sha256")
+        self.digest = hashlib.sha256()
         self.sources: dict[str, bytes] = {}
+        super().__init__(SimpleNamespace(write=self.digest.update), protocol=3)
+
+    def memoize(self, value: Any) -> None:
+        """Whether two equal values are one object matters only if they can change."""
+        if not isinstance(value, IMMUTABLE):
+            super().memoize(value)  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
-        # A description goes in pickle's state slot, where it may refer back to the value.
+        description = self._describe(value)
+        # It goes in pickle's state slot, where it may refer back to the value.
+        return NotImplemented if description is None else (list, (), (type(value).__name__, description))
+
+    def _describe(self, value: Any) -> Any:
+        """What stands for a value whose own pickle says too little, or too much."""
         if isinstance(value, CodeType):
-            for name in _operands(value, "IMPORT_NAME"):
-                self._read(name)
-            if PLANNING.intersection(value.co_names):
-                self._read("erd3ro.planning")
+            self._read_imports(value)
             names = value.co_names, value.co_varnames, value.co_freevars
-            return list, (), (value.co_code, value.co_consts, value.co_exceptiontable, names)
-        if isinstance(value, frozenset):
-            return list, (), sorted(fingerprint(item) for item in value)
+            arguments = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount, value.co_flags
+            return value.co_code, value.co_consts, value.co_exceptiontable, names, arguments
+        if type(value) in (set, frozenset):
+            return sorted(fingerprint(item) for item in value)
         if isinstance(value, ModuleType):
             self._read(value.__name__)
-            return list, (), value.__name__
-        if hasattr(value, "cache_info") and hasattr(value, "__wrapped__"):
-            return list, (), value.__wrapped__
+            return value.__name__
+        if isinstance(value, CACHED):
+            return value.__wrapped__
+        if isinstance(value, MemberDescriptorType | GetSetDescriptorType):
+            return value.__name__
+        if isinstance(value, cached_property):
+            return value.func
         if isinstance(value, FunctionType | type):
-            home = value.__module__
-            if home == "__main__" or home not in sys.modules or "<" in value.__qualname__:
-                return list, (), _members(value) if isinstance(value, type) else _behaviour(value)
-            self._read(home)
-        return NotImplemented
+            if _is_importable(value):
+                self._read(value.__module__)
+                return None
+            if isinstance(value, type) and not value.__flags__ & HEAP_TYPE:
+                return value.__module__, value.__qualname__
+            return _members(value) if isinstance(value, type) else _behaviour(value)
+        return content(value)
+
+    def _read_imports(self, code: CodeType) -> None:
+        module = ""
+        for instruction in dis.get_instructions(code):
+            if instruction.opname == "IMPORT_NAME":
+                self._read(module := instruction.argval)
+            elif instruction.opname == "IMPORT_FROM":
+                self._read(f"{module}.{instruction.argval}")
+        if PLANNING.intersection(code.co_names):
+            self._read("erd3ro.planning")
 
     def _read(self, name: str) -> None:
-        """Note the source of a module outside the core, and of those that it imports."""
+        """Note the source of a module outside the core, and of those that it imports, or its version."""
         name = current_name(name)
+        if version := _library_version(top := name.partition(".")[0]):
+            self.sources[top] = version
+            return
         if name in self.sources or (path := _own_source(name)) is None:
             return
         source = path.read_bytes()
@@ -119,6 +162,17 @@ class _Hasher(NumpyHasher):
                 base = resolve_name("." * node.level + (node.module or ""), package)
                 for imported in [base, *(f"{base}.{alias.name}" for alias in node.names)]:
                     self._read(imported)
+
+
+@cache
+def _library_version(top: str) -> bytes:
+    """The name and version of an installed library; nothing for Python's modules, ours and the user's."""
+    if top in (*sys.stdlib_module_names, CORE.name, OUTER.name) or not _is_library(_file(top)):
+        return b""
+    try:
+        return f"{top} {metadata.version(top)}".encode()
+    except metadata.PackageNotFoundError:  # it is installed under another name
+        return f"{top} {getattr(import_module(top), '__version__', '')}".encode()
 
 
 def _own_source(name: str) -> Path | None:
@@ -143,22 +197,44 @@ def _is_library(path: Path | None) -> bool:
     return path is not None and any(path.is_relative_to(folder) for folder in LIBRARIES)
 
 
+def _is_importable(value: FunctionType | type) -> bool:
+    """Whether a task's process gets it by its name. Otherwise it is sent whole."""
+    if value.__module__ == "__main__":
+        return False
+    with suppress(KeyError, AttributeError):
+        return attrgetter(value.__qualname__)(sys.modules[value.__module__]) is value
+    return False
+
+
 def _behaviour(function: FunctionType) -> tuple:
     used = _operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME")
     variables = {name: function.__globals__[name] for name in used if name in function.__globals__}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # an empty cell
             variables[name] = cell.cell_contents
-    return function.__code__, function.__defaults__, function.__kwdefaults__, variables
+    attributes = set(_operands(function.__code__, "LOAD_ATTR", "LOAD_METHOD"))
+    submodules = [found for value in variables.values() for found in _submodules(value, attributes)]
+    defaults = function.__defaults__, function.__kwdefaults__
+    return function.__name__, function.__code__, defaults, vars(function), variables, submodules
+
+
+def _submodules(module: Any, names: set[str]) -> Iterator[ModuleType]:
+    """Those that `package.module.name` can reach, unless a library's version stands for them."""
+    if isinstance(module, ModuleType) and _own_source(module.__name__):
+        for name in sorted(names):
+            if found := sys.modules.get(f"{module.__name__}.{name}"):
+                yield from (found, *_submodules(found, names))
 
 
 def _members(cls: type) -> tuple:
     members = {
-        name: getattr(member, "fget", getattr(member, "__func__", getattr(member, "func", member)))
+        name: member
         for name, member in vars(cls).items()
-        if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+        if not name.startswith(("__", "_abc_"))
+        or isinstance(member, FunctionType | classmethod | staticmethod)
     }
-    return cls.__qualname__, cls.__bases__, members
+    fields = list(vars(cls).get("__annotations__", ()))
+    return cls.__qualname__, cls.__bases__, fields, members
 
 
 def _operands(code: CodeType, *operations: str) -> Iterator[str]:

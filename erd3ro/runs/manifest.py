@@ -62,6 +62,24 @@ def read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
+def earlier_manifest(path: Path) -> dict[str, Any]:
+    """The manifest that a run finds in its folder. One that is missing or damaged describes nothing."""
+    try:
+        return read_manifest(path)
+    except (FileNotFoundError, json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        return {}
+
+
+def same_study(earlier: dict[str, Any], manifest: dict[str, Any]) -> bool:
+    """Whether results under the one are results under the other. Who computes them makes no difference."""
+
+    def settings(entries: dict[str, Any]) -> tuple:
+        parameters = _plain(entries["parameters"]) | {"workers": None, "scheduler": None}
+        return parameters, entries["code"], entries["packages"], entries["hardware"]
+
+    return settings(earlier) == settings(manifest)
+
+
 def _plain(value: Any) -> Any:
     """Strict JSON, which has no infinity, no array and no key but text."""
     if isinstance(value, dict):

@@ -10,7 +10,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from erd3ro.cli import main, notebooks
-from erd3ro.runs import cluster
+from erd3ro.runs import Run, cluster
 
 SMALL = {
     "01_first": (
@@ -20,6 +20,12 @@ SMALL = {
     ),
     "02_broken": ('out = "runs/default"', "raise ValueError('too few rows')"),
     "03_slow": ('out = "runs/default"', "import sys, time\nprint('busy', file=sys.stderr)\ntime.sleep(300)"),
+    "04_study": (
+        'out = "runs/default"\nseed = 0\nending = "well"\nanything = None',
+        "import os\nfrom erd3ro.runs import Run\nrun = Run(out, 'study', {'seed': seed}, workers=1)\n"
+        "run.map(dict, [{'seed': seed}])\n(run.out / 'study.txt').write_text(repr([seed, anything]))\n"
+        "if ending != 'well':\n    os._exit(1)",
+    ),
 }
 
 
@@ -58,6 +64,36 @@ def test_a_failing_notebook_is_named_with_its_error(small, capfd):
     assert error.count("\n") == 1, error
 
 
+def test_only_a_finished_notebook_replaces_a_finished_one(small):
+    def finished():
+        files = [*out.glob("*.*"), *out.glob("notebooks/*")]
+        return {path.name: path.read_bytes() for path in files if path.is_file()}
+
+    out = small / "{draft} {"
+    command = ["reproduce", "--out", str(out), "--only", "study"]
+    anything = "{1: (2, 1e999), 'inf': {'two\\nlines'}}"
+    assert main([*command, "-p", "anything", anything]) == 0
+    before = finished()
+    assert set(before) == {"study.txt", "study.manifest.json", "manifest.json", "04_study.ipynb"}
+    assert before["study.txt"] == b"[0, {1: (2, inf), 'inf': {'two\\nlines'}}]"
+    assert b"unfinished" not in before["04_study.ipynb"]
+
+    assert main([*command, "-p", "seed", "3", "-p", "ending", "killed"]) == 1
+    assert finished() == before
+
+    assert main([*command, "-p", "seed", "3"]) == 0
+    after = finished()
+    assert after["study.txt"] == b"[3, None]" and b"seed = 3" in after["04_study.ipynb"]
+    assert json.loads(after["manifest.json"])["seeds"] == {"04_study": {"seed": 3}}
+    study = json.loads(after["study.manifest.json"])
+    assert (study["seeds"], study["steps"][0]["reused"]) == ({"seed": 3}, 1)
+    assert not (out / "unfinished-notebooks").exists()
+
+    (Run(out, "study", {"seed": 5}).out / "study.txt").write_text("from Jupyter")
+    assert json.loads(finished()["manifest.json"])["notebooks"] == {} and "04_study.ipynb" not in finished()
+    assert {path.name: path.read_bytes() for path in out.glob("earlier/*/*")} == after
+
+
 def test_ctrl_c_stops_a_notebook_without_a_traceback(small):
     code = """
 import pathlib, signal, sys
@@ -77,7 +113,10 @@ sys.exit(main(["reproduce", "--only", "slow"]))
     ("options", "message"),
     [
         (["--only", "third"], "choose from 01_first, 02_broken"),
-        (["-p", "sead", "2"], "no chosen notebook has the parameter 'sead'; choose from seed, sizes"),
+        (
+            ["-p", "sead", "2"],
+            "no chosen notebook has the parameter 'sead'; choose from anything, ending, seed",
+        ),
         (["-p", "time_limit", "2"], "with --time-limit"),
         (["--time-limit", "nan"], "positive number"),
         (["--workers", "0"], "at least 1"),
@@ -98,7 +137,7 @@ def test_a_silent_scheduler_stops_the_run_at_once(small, capsys, monkeypatch, si
 def test_copying_the_notebooks_keeps_edits(small):
     folder = small / "my" / "notebooks"
     assert main(["notebooks", str(folder)]) == 0
-    edited, removed, _ = sorted(folder.iterdir())
+    edited, removed, *_ = sorted(folder.iterdir())
     edited.write_text("mine")
     removed.unlink()
     assert main(["notebooks", str(folder)]) == 0

@@ -135,4 +135,7 @@ def test_a_stored_run_opens_and_loses_nothing_to_the_next(tmp_path):
     assert len(values) == step["tasks"] == 2
     assert main(["reproduce", "--out", str(run), "--only", "quick_start"]) == 0
     assert {path: path.read_bytes() for path in before} == before
-    assert "01_quick_start" in read_manifest(run / "manifest.json")["notebooks"]
+    then, now = (read_manifest(folder / "manifest.json") for folder in (RELEASED / "run", run))
+    assert list(now["notebooks"]) == ["01_quick_start", "05_figure1"]
+    kept = then["notebooks"]["05_figure1"] | {"code": then["code"], "started": then["started"]}
+    assert kept.items() <= now["notebooks"]["05_figure1"].items()

@@ -5,8 +5,13 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
+import scipy.sparse as sp
+import torch
 
+import erd3ro_core as er
 from erd3ro.runs import Run, keys, run
 
 CELL = """
@@ -121,3 +126,111 @@ def test_times_from_another_machine_are_not_reused(monkeypatch):
     monkeypatch.setattr(run, "hardware", lambda: {"processor": "another"})
     assert both()[0] == untimed
     assert both()[1] != timed
+
+
+def table_in_two_steps():
+    table = pd.DataFrame({"a": [1.0, 2.0], "site": ["x", "y"]})
+    table["b"] = [3.0, 4.0]
+    return table
+
+
+def checked(matrix):
+    assert matrix.has_canonical_format
+    return matrix
+
+
+def network():
+    torch.manual_seed(0)
+    return torch.nn.Linear(2, 2)
+
+
+EQUAL = {
+    "tensor": lambda: (torch.ones(3), torch.ones(6)[::2]),
+    "tensor of a type that NumPy lacks": lambda: [torch.tensor(2, dtype=torch.bfloat16) for _ in "ab"],
+    "sparse tensor": lambda: [torch.eye(2).to_sparse() for _ in "ab"],
+    "network": lambda: (network(), network()),
+    "slice": lambda: (np.arange(6)[::2], np.array([0, 2, 4])),
+    "set": lambda: ({frozenset("a"), frozenset("b"), 0, 8}, {8, 0, frozenset("b"), frozenset("a")}),
+    "shared tuple": lambda: ([tuple("ab")] * 2, [tuple("ab"), tuple("ab")]),
+    "table": lambda: (table_in_two_steps(), table_in_two_steps().copy()),
+    "rows of a table": lambda: (table_in_two_steps()[:1], table_in_two_steps().assign(a=1.0)[:1].copy()),
+    "sparse matrix": lambda: (sp.csr_array(([1], [0], [0, 1])), checked(sp.csr_array(([1], [0], [0, 1])))),
+    "problem": lambda: [er.pricing_newsvendor(2, (2, 9)) for _ in "ab"],
+    "fitted model": lambda: [er.ResidualModel().fit(None, None, [[1.0], [2.0]]) for _ in "ab"],
+}
+DIFFERENT = {
+    "order": lambda: ([{"a": 1, "b": 2}], [{"b": 2, "a": 1}]),
+    "mask": lambda: (np.ma.array([1, 2], mask=[0, 1]), np.ma.array([1, 2], mask=[1, 0])),
+    "number's type": lambda: ({1}, {1.0}),
+    "set's type": lambda: ({1}, frozenset({1})),
+    "shared list": lambda: ([[0]] * 2, [[0], [0]]),
+    "shared array": lambda: ([np.zeros(1)] * 2, [np.zeros(1), np.zeros(1)]),
+    "tensor": lambda: (torch.ones(3), torch.zeros(3)),
+    "tensor's shape": lambda: (torch.ones(2, 3), torch.ones(3, 2)),
+    "tensor's gradient": lambda: (torch.ones(3), torch.ones(3, requires_grad=True)),
+    "columns' order": lambda: (table_in_two_steps(), table_in_two_steps().iloc[:, ::-1]),
+    "index": lambda: (pd.Series([1], ["a"]), pd.Series([1], ["b"])),
+    "categories": lambda: [pd.Series(pd.Categorical(["a"], list(order))) for order in ("ab", "ba")],
+    "time zone": lambda: [pd.date_range("2020", periods=1, tz=zone) for zone in ("UTC", "Europe/London")],
+    "kind of argument": lambda: (lambda *a: a, lambda **a: a),
+}
+
+
+@pytest.mark.parametrize("kind", EQUAL)
+def test_equal_arguments_have_one_key(kind):
+    first, second = EQUAL[kind]()
+    assert keys.fingerprint(first) == keys.fingerprint(second)
+
+
+@pytest.mark.parametrize("kind", DIFFERENT)
+def test_what_a_task_can_tell_apart_has_two_keys(kind):
+    first, second = DIFFERENT[kind]()
+    assert keys.fingerprint(first) != keys.fingerprint(second)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "def task(): return task.rate\ntask.rate = 2",
+        "import enum\nclass Rate(enum.Enum):\n LOW = 2\ndef task(): return Rate.LOW.value",
+        "from typing import NamedTuple\nclass Fee(NamedTuple):\n rate: int = 2\ndef task(): return Fee()",
+        "class Fee:\n __slots__ = ['a']\n rate = property(None, lambda s, v: 2)\ndef task(): return Fee()",
+        "from functools import *\nclass Fee:\n r = cached_property(lambda s: 2)\ndef task(): return Fee()",
+    ],
+)
+def test_a_key_follows_what_hangs_on_functions_and_classes(cell):
+    assert key_of(cell) == key_of(cell) != key_of(cell.replace("2", "3"))
+
+
+def test_the_order_of_keywords_counts_only_where_the_task_sees_it():
+    tasks = [{"a": 1, "b": 2}, {"b": 2, "a": 1}]
+    assert len(set(run._keys(lambda a, b: a, tasks, False)[0])) == 1
+    assert len(set(run._keys(lambda **named: list(named), tasks, False)[0])) == 2
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["import {0}.rates\ndef task(): return {0}.rates.RATE", "def task():\n from {0} import rates"],
+)
+def test_a_key_follows_a_module_inside_a_package(tmp_path, monkeypatch, cell):
+    monkeypatch.syspath_prepend(tmp_path)
+    package, found = tmp_path / f"my_{cell[:3]}", set()
+    package.mkdir()
+    (package / "__init__.py").touch()
+    for rate in (2, 10):
+        (package / "rates.py").write_text(f"RATE = {rate}")
+        found.add(key_of(cell.format(package.name)))
+    assert len(found) == 2
+
+
+def test_a_key_follows_the_version_of_any_library_that_the_task_uses(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(keys, "LIBRARIES", [*keys.LIBRARIES, tmp_path])
+    (tmp_path / "my_booster.py").touch()
+    (tmp_path / "my_booster.dist-info").mkdir()
+    found = set()
+    for version in "1.0", "1.1":
+        (tmp_path / "my_booster.dist-info" / "METADATA").write_text(f"Name: my_booster\nVersion: {version}")
+        keys._library_version.cache_clear()
+        found.add(key_of("def task():\n import my_booster"))
+    assert len(found) == 2

@@ -130,6 +130,30 @@ def test_the_manifest_names_no_folder_and_no_host(tmp_path):
     assert "secret" not in str(manifest)
 
 
+def test_results_never_lie_beside_the_manifest_of_other_settings(tmp_path):
+    def seed_beside(result):
+        manifest = read_manifest(result.with_name("study.manifest.json"))
+        return str(manifest["parameters"]["seed"])
+
+    (tmp_path / "study_input.csv").write_text("mine")
+    os.utime(tmp_path / "study_input.csv", (0, 0))
+    (Run(tmp_path, "study", {"seed": 0}).out / "study.csv").write_text("0")
+    (Run(tmp_path, "study_2", {}).out / "study_2.csv").write_text("another study's")
+    (tmp_path / "study.py").write_text("mine")
+    Run(tmp_path, "study", {"seed": 0, "workers": 3}).map(make_draw(), [])
+    second = Run(tmp_path, "study", {"seed": 3})
+    assert seed_beside(tmp_path / "study.csv") == (tmp_path / "study.csv").read_text()
+
+    second.map(make_draw(), SEEDS[:1])
+    (moved,) = tmp_path.rglob("study.csv")
+    assert (moved.parent.parent.name, seed_beside(moved), seed_beside(tmp_path / "study.csv")) == (
+        "earlier",
+        "0",
+        "3",
+    )
+    assert {path.name for path in moved.parent.iterdir()} == {"study.csv", "study.manifest.json"}
+
+
 def test_a_folder_in_format_1_still_opens():
     folder = Path(__file__).parent / "format_1"
     (entry,) = (folder / "tasks").iterdir()
