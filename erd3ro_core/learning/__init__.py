@@ -1,6 +1,7 @@
 """From history to scenarios: regressors, their residuals, and a fitted regressor as a function of z."""
 
-from .forecast import Forecast, NoPrediction
+from .fitting import NoPrediction
+from .forecast import ErrorPieces, Forecast
 from .kernel import KernelRegression
 from .known import KnownRegression
 from .model import ResidualModel
@@ -9,6 +10,7 @@ from .pieces import Pieces
 from .relu import ReluNetwork
 
 __all__ = [
+    "ErrorPieces",
     "Forecast",
     "KernelRegression",
     "KnownRegression",

@@ -1,17 +1,28 @@
 """Fit and call any scikit-learn regressor in one way: (n, f) features in, (n, d) outcomes out."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.linear_model import LinearRegression
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.multioutput import MultiOutputRegressor
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from .tables import Table
+from .least_squares import ORDINARY
+from .observations import Observations
+from .tables import Table, take_rows
+
+RESERVED = re.compile(r'[][<{}",:]')  # XGBoost or LightGBM refuses a column whose name has one of these
+
+
+class NoPrediction(ValueError):
+    """The regressor has no prediction where one is needed, as in an empty kernel window."""
 
 
 def check_regressor(regressor: Any, label: str = "regressor") -> None:
@@ -26,49 +37,121 @@ def check_regressor(regressor: Any, label: str = "regressor") -> None:
 def fit_clone(regressor: Any, features: Table, outcomes: np.ndarray, weights: np.ndarray | None) -> Any:
     """A fitted copy of `regressor`; one for each outcome if it cannot learn several."""
     n, width = features.shape
-    needed = max(2, width + regressor.fit_intercept) if type(regressor) is LinearRegression else 2
+    needed = max(2, width + regressor.fit_intercept) if type(regressor) in ORDINARY else 2
     if n < needed:
         raise ValueError(
             f"Too few rows: {type(regressor).__name__} on {width} columns needs at least {needed}, "
             f"and got {n}. Give more observations."
         )
-    fitted = clone(regressor, safe=False)
-    options = {} if weights is None else {_weight_parameter(regressor): weights}
     tags = get_tags(regressor).target_tags if isinstance(regressor, BaseEstimator) else None
     flat = outcomes.shape[1] == 1 and (tags is None or tags.single_output)
     try:
-        fitted.fit(features, outcomes[:, 0] if flat else outcomes, **options)
-    except ValueError as error:
-        if "could not convert string" in str(error) and isinstance(features, pd.DataFrame):
-            raise ValueError(
-                f"The text columns {list(features.select_dtypes(exclude='number'))} of X reached a regressor "
-                "that needs numbers. Encode them in a pipeline, with ColumnTransformer and OneHotEncoder."
-            ) from error
-        # Tags alone do not tell: many a user's estimator learns several outcomes without saying so.
-        if outcomes.shape[1] == 1 or tags is None or tags.multi_output:
+        return _fit(_unfitted(regressor, features), features, outcomes[:, 0] if flat else outcomes, weights)
+    except (ValueError, TypeError) as error:
+        _explain(error, features)
+        # Tags alone do not tell: many a user's estimator learns several outcomes without saying so, and
+        # a pipeline has the tags of its last step.
+        wrapper = type(regressor).__module__.startswith("sklearn.")
+        if outcomes.shape[1] == 1 or tags is None or tags.multi_output and not wrapper:
             raise
-        fitted = MultiOutputRegressor(regressor)
-        fitted.estimators_ = [fit_clone(regressor, features, y[:, None], weights) for y in outcomes.T]
+    fitted = MultiOutputRegressor(regressor)
+    fitted.estimators_ = [fit_clone(regressor, features, y[:, None], weights) for y in outcomes.T]
     return fitted
 
 
+def fit_and_predict(template: Any, data: Observations) -> tuple[Any, np.ndarray]:
+    regressor = fit_clone(template, data.features, data.outcomes, data.weights)
+    values, name = predict(regressor, data.features), type(template).__name__
+    if values.shape[1] != data.y.width:
+        raise ValueError(f"{name} predicts {values.shape[1]} outcomes, but Y has {data.y.width} columns.")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} predicts NaN or infinity on its own data. Rescale them, or change it.")
+    return regressor, values
+
+
 def predict(regressor: Any, features: Table) -> np.ndarray:
-    if type(regressor) is LinearRegression and "predict" not in vars(regressor):
+    if type(regressor) in ORDINARY and "predict" not in vars(regressor) and hasattr(features, "__array__"):
         # Its predict() to the letter, less a validation of checked input that would be a tenth of a solve.
         values = np.asarray(features, dtype=float) @ regressor.coef_.T + regressor.intercept_
     else:
-        values = np.asarray(regressor.predict(features), dtype=float)
-    return values.reshape(len(features), -1)
+        values = np.asarray(regressor.predict(features.copy()), dtype=float)  # it may overwrite its input
+    return values.reshape(features.shape[0], -1)
 
 
-def _weight_parameter(regressor: Any) -> str:
-    if isinstance(regressor, Pipeline):
-        name, last = regressor.steps[-1]
-        return f"{name}__{_weight_parameter(last)}"
-    wraps = any(has_fit_parameter(regressor, name) for name in ("fit_params", "params", "kwargs"))
-    if not (wraps or has_fit_parameter(regressor, "sample_weight")):
+def predict_known(regressor: Any, features: Table, d: int) -> np.ndarray:
+    """NaN in the rows that predict() refuses, such as those with a label that it never saw."""
+    try:
+        return predict(regressor, features)
+    except ValueError:
+        if len(features) == 1:
+            return np.full((1, d), np.nan)
+    halves = np.array_split(np.arange(len(features)), 2)
+    return np.vstack([predict_known(regressor, take_rows(features, half), d) for half in halves])
+
+
+def _fit(model: Any, features: Table, outcomes: np.ndarray, weights: np.ndarray | None) -> Any:
+    """It gets copies, because copy_X=False and its like overwrite the data."""
+    routing = get_config()["enable_metadata_routing"] and _wrapped(model) is not None
+    options = {} if weights is None else {"sample_weight" if routing else _weight_name(model): weights.copy()}
+    try:
+        model.fit(features.copy(), outcomes.copy(), **options)
+    except UnsetMetadataPassedError:  # the steps do not say who wants the weights, so the last one does
+        with config_context(enable_metadata_routing=False):
+            return _fit(model, features, outcomes, weights)
+    return model
+
+
+def _wrapped(model: Any) -> Any:
+    """The estimator to which a pipeline, a search or a target scaler hands its keywords, or None."""
+    if isinstance(model, Pipeline):
+        return model[-1]
+    hands_on = any(has_fit_parameter(model, name) for name in ("fit_params", "params"))
+    return getattr(model, "estimator", getattr(model, "regressor", None)) if hands_on else None
+
+
+def _weight_name(model: Any) -> str:
+    if (inner := _wrapped(model)) is not None:
+        return (f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else "") + _weight_name(inner)
+    if not any(
+        has_fit_parameter(model, name) for name in ("sample_weight", "fit_params", "params", "kwargs")
+    ):
         raise ValueError(
-            f"{type(regressor).__name__} cannot be fitted with sample_weight. "
+            f"{type(model).__name__} cannot be fitted with sample_weight. "
             "Leave the weights out, or choose a regressor that takes them."
         )
     return "sample_weight"
+
+
+def _unfitted(regressor: Any, features: Table) -> Any:
+    """A clone. A booster gets a step before it that respells column names such as price[north]."""
+    model = last = clone(regressor, safe=False)
+    if not any(RESERVED.search(str(name)) for name in getattr(features, "columns", ())):
+        return model
+    while (inner := _wrapped(last)) is not None:
+        if isinstance(last, Pipeline) and last is not model:  # its steps may ask for the names as they are
+            return model
+        last = inner
+    if not any(parent.__module__.startswith(("xgboost.", "lightgbm.")) for parent in type(last).__mro__):
+        return model
+    if isinstance(model, Pipeline):
+        return Pipeline([*model.steps[:-1], ("respell", FunctionTransformer(respell)), model.steps[-1]])
+    return make_pipeline(FunctionTransformer(respell), model)
+
+
+def respell(table: Table) -> Table:
+    is_frame = isinstance(table, pd.DataFrame)
+    return table.rename(columns=lambda name: RESERVED.sub("_", str(name))) if is_frame else table
+
+
+def _explain(error: Exception, features: Table) -> None:
+    """Raise a clearer error where the cause is in X."""
+    if "could not convert string" in str(error) and isinstance(features, pd.DataFrame):
+        raise ValueError(
+            f"The text columns {list(features.select_dtypes(exclude=['number', 'bool']))} of X reached a "
+            "regressor that needs numbers. Encode them in a pipeline, with OneHotEncoder."
+        ) from error
+    if "contains NaN" in str(error) and len(missing := np.argwhere(pd.isna(features))):
+        raise ValueError(
+            f"X has NaN or infinite values ({len(missing)}, the first at row {missing[0, 0]}, column "
+            f"{missing[0, 1]}), which the regressor refuses. Drop them, or put a SimpleImputer before it."
+        ) from error

@@ -1,22 +1,29 @@
 """A fitted model with its covariates fixed: scenarios as a function of the decisions alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .fitting import NoPrediction
 from .inputs import Inputs
 from .pieces import Pieces, settle, side_by_side
 from .responses import Affine, Opaque, Response, respond
 from .responses.opaque import predict_at
 from .responses.window import bandwidth_advice
+from .standard_errors import SamplingError
 
 ROUNDING = 1e-12  # jumps this close, relative to the observed decisions, are told apart by predict() alone
 
 
-class NoPrediction(ValueError):
-    """The regressor has no prediction where one is needed, as in an empty kernel window."""
+@dataclass(frozen=True)
+class ErrorPieces:
+    """On piece p, outcome j's squared standard error is  variances[p, j] @ (1, t, t²),  a sum of squares."""
+
+    pieces: Pieces  # of the mean, then the scale
+    variances: np.ndarray  # (P, d, 3)
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,8 @@ class Forecast:
     scale: Any  # None: the scale is 1
     scale_varies: bool
     scale_floor: np.ndarray  # (d,)
+    scale_unit: Any  # the scale is the prediction of `scale` over this, so that residuals have Y's units
+    sampling_error: SamplingError
 
     @property
     def n_decisions(self) -> int:
@@ -51,7 +60,8 @@ class Forecast:
         if self.regressor is not None:
             moments[:, :d] = predict_at(self.regressor, self.inputs, points)
         if self.scale_varies:
-            moments[:, d:] = np.maximum(predict_at(self.scale, self.inputs, points), self.scale_floor)
+            sizes = moments[:, :d] if self._proportional else predict_at(self.scale, self.inputs, points)
+            moments[:, d:] = np.maximum(sizes, self.scale_floor) / self.scale_unit
         else:
             moments[:, d:] = self.fixed_scale
         moments[~np.isfinite(moments).all(axis=1)] = np.nan
@@ -81,43 +91,93 @@ class Forecast:
 
     def pieces(self, low: float, high: float) -> Pieces:
         """Mean then scale as affine pieces of the one decision, or of a decision that is ignored."""
+        return self._settled(self._explicit_moments, self.moments, low, high)
+
+    def standard_errors(self, points: np.ndarray) -> np.ndarray:
+        """Of the mean, (m, d) at the (m, k) decisions; NaN where there is no prediction."""
+        values = self._moments_and_basis(np.asarray(points, dtype=float))
+        basis = values[:, 2 * len(self.lower) :]
+        errors = np.linalg.norm(self.sampling_error.loadings @ basis.T, axis=1).T
+        return np.where(np.isnan(values[:, :1]), np.nan, errors)
+
+    def error_pieces(self, low: float, high: float) -> ErrorPieces:
+        """`pieces`, cut further wherever a standard error changes its formula."""
+
+        def explicit(box: np.ndarray) -> Pieces:
+            moments = self._explicit_moments(box)
+            bases = [self._explicit(basis, box) for basis in self.sampling_error.bases]
+            return side_by_side([moments, *bases], in_step=len(bases) == 1 and not self.scale_varies)
+
+        whole, width = self._settled(explicit, self._moments_and_basis, low, high), 2 * len(self.lower)
+        a, b = (self.sampling_error.loadings @ part[:, width:].T for part in (whole.intercept, whole.slope))
+        variances = np.array([(a * a).sum(axis=1), 2 * (a * b).sum(axis=1), (b * b).sum(axis=1)]).T
+        moments = replace(whole, intercept=whole.intercept[:, :width], slope=whole.slope[:, :width])
+        return ErrorPieces(moments, variances)
+
+    def error_factors(self) -> list[np.ndarray] | None:
+        """For an affine mean, matrices with  standard error j = |F[j] @ (1, z)|;  otherwise None."""
+        box, error = np.full((2, self.n_decisions), [[-np.inf], [np.inf]]), self.sampling_error
+        columns = []
+        for regressor in error.bases if self.regressor is None else [self.regressor, *error.bases]:
+            if not isinstance(line := respond(regressor, self.inputs, *box), Affine):
+                return None
+            columns.append(np.column_stack([line.intercept, line.slope]))
+        basis = np.vstack(columns[-len(error.bases) :])
+        return [np.asarray(np.linalg.qr(loading @ basis, "r")) for loading in error.loadings]
+
+    def _moments_and_basis(self, points: np.ndarray) -> np.ndarray:
+        bases = (predict_at(basis, self.inputs, points) for basis in self.sampling_error.bases)
+        return np.hstack([self.moments(points), *bases])
+
+    def _settled(self, explicit: Callable, actual: Callable, low: float, high: float) -> Pieces:
+        """The pieces that `explicit` gives for a box, with `actual` deciding wherever rounding would."""
         box = np.full((2, self.n_decisions), [[low], [high]], dtype=float)
         if low == high or not self.n_decisions:
-            values = self.moments(box[:1])
+            values = actual(box[:1])
             pieces = Pieces.steps(np.array([float(low)]), np.array([float(high)]), values)
             pieces = pieces.take(np.isfinite(values[:, 0]))
         else:
-            pieces = self._pieces(low, high)
+            pieces = settle(explicit(box), actual, low, high, self._rounding)
         if not len(pieces):
             raise self._no_prediction(*box)
         return pieces
 
-    def _pieces(self, low: float, high: float) -> Pieces:
-        rounding = ROUNDING * (abs(self.observed).max() or 1.0)
-        box = np.array([[low - rounding], [high + rounding]])
+    def _explicit(self, regressor: Any, box: np.ndarray) -> Pieces:
+        """Its pieces on a slightly wider box, so that a jump on a bound shows."""
+        wide = box + [[-self._rounding], [self._rounding]]
+        response = (
+            self.response(*wide) if regressor is self.regressor else respond(regressor, self.inputs, *wide)
+        )
+        # An opaque predict() may not be defined beyond the bounds.
+        return response.pieces(*(box if isinstance(response, Opaque) else wide)[:, 0])
 
-        def widened(response: Response) -> Pieces:
-            if isinstance(response, Opaque):  # its predict() may not be defined beyond the bounds
-                return response.pieces(low, high)
-            return response.pieces(*box[:, 0])
+    def _explicit_moments(self, box: np.ndarray) -> Pieces:
+        mean, d = self._explicit(self.regressor, box), len(self.lower)
+        if not self.scale_varies:
+            intercept, slope = np.zeros((2, len(mean), 2 * d))
+            intercept[:, :d], intercept[:, d:], slope[:, :d] = mean.intercept, self.fixed_scale, mean.slope
+            return replace(mean, intercept=intercept, slope=slope)
+        scale = mean if self._proportional else self._explicit(self.scale, box)
+        scale = replace(
+            scale, intercept=scale.intercept / self.scale_unit, slope=scale.slope / self.scale_unit
+        )
+        both = side_by_side([mean, scale], in_step=self._proportional)
+        return both.at_least(np.append(np.full(d, -np.inf), self.scale_floor / self.scale_unit))
 
-        pieces = widened(self.response(*box))
-        if self.scale_varies:
-            scale = widened(respond(self.scale, self.inputs, *box)).at_least(self.scale_floor)
-            pieces = side_by_side([pieces, scale])
-        else:
-            intercept, slope = np.zeros((2, len(pieces), 2, len(self.lower)))
-            intercept[:, 0], intercept[:, 1], slope[:, 0] = pieces.intercept, self.fixed_scale, pieces.slope
-            shape = len(pieces), 2 * len(self.lower)
-            pieces = replace(pieces, intercept=intercept.reshape(shape), slope=slope.reshape(shape))
-        return settle(pieces, self.moments, low, high, rounding)
+    @property
+    def _proportional(self) -> bool:
+        return self.scale is self.regressor
+
+    @cached_property
+    def _rounding(self) -> float:
+        return ROUNDING * (abs(self.observed).max() or 1.0)
 
     @cached_property
     def fixed_scale(self) -> np.ndarray:
         if self.scale is None or self.scale_varies:
             return np.ones(len(self.lower))
         scale = predict_at(self.scale, self._covariates, np.zeros((1, self.n_decisions)))
-        return np.maximum(scale[0], self.scale_floor)
+        return np.maximum(scale[0], self.scale_floor) / self.scale_unit
 
     @property
     def _covariates(self) -> Inputs:

@@ -1,28 +1,31 @@
 """The paper's Nadaraya-Watson regression with a uniform kernel."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
 
-from .tables import NUMBER, as_matrix, training_arrays
+from .tables import NUMBER, NumericRegressor, query_matrix, training_arrays
 
 BLOCK = 2**22  # the most distances held at a time
 FEW = 2**14  # so few distances that sorting the queries would not pay
+LARGE = 2.0**480  # probabilities times this have squares that neither overflow nor vanish
 
 
-class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class KernelRegression(NumericRegressor):
     """The mean outcome of the observations within `bandwidth` of a point; NaN where there is none.
 
     Distance is Euclidean in the raw columns. Put a scaler in front when their units differ.
+
+    >>> er.KernelRegression(bandwidth=1).fit([[1], [2], [6]], [10, 20, 60]).predict([[1.5], [4]])
+    array([15., nan])
     """
 
     def __init__(self, bandwidth: float = 8) -> None:
         self.bandwidth = bandwidth
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         if not (isinstance(self.bandwidth, NUMBER) and 0 < self.bandwidth < np.inf):
             raise ValueError(f"bandwidth must be a positive finite number, not {self.bandwidth!r}.")
         X, y, weights = training_arrays(X, y, sample_weight)
@@ -36,14 +39,12 @@ class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self._summands = np.column_stack([self.outcomes_ * self.weights_[:, None], self.weights_])
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        if not hasattr(self, "points_"):
-            check_is_fitted(self)
-        sums = self._window_sums(as_matrix(X, "X", self.n_features_in_))
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        sums = self.window_sums(query_matrix(self, X))
         means = sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
         return means.reshape(len(means), *self._shape)
 
-    def _window_sums(self, queries: np.ndarray) -> np.ndarray:
+    def window_sums(self, queries: np.ndarray) -> np.ndarray:
         """For each query, its window's weighted outcomes and then its weight."""
         limit = self.bandwidth**2
         step = max(1, min(128, BLOCK // len(self.points_)))
@@ -59,3 +60,18 @@ class KernelRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             near = cdist(queries[rows], self.points_[run], "sqeuclidean") <= limit
             sums[rows] = near @ self._summands[run]
         return sums
+
+
+class WindowErrors(KernelRegression):
+    """The standard error of a window's mean, sqrt(Σ (weight · size)²) / Σ weight, fitted to errors' sizes."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        weights = np.asarray(sample_weight) * LARGE
+        self.unit_ = np.max(y, axis=0)
+        return super().fit(X, weights[:, None] * (y / self.unit_) ** 2, weights)
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        return self.from_sums(self.window_sums(query_matrix(self, X)))
+
+    def from_sums(self, sums: np.ndarray) -> np.ndarray:
+        return self.unit_ * np.sqrt(sums[:, :-1]) / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)

@@ -1,29 +1,36 @@
 """The true regression function in place of a fitted one: the paper's FI-DD-SAA."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+
+from .tables import Table
 
 
 class KnownRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """`function` maps rows of features [X, Z] to mean outcomes, and fitting learns nothing.
 
     `affine=True` declares it affine in the decisions at any fixed covariates, which makes solves exact.
+
+    >>> truth = er.KnownRegression(lambda rows: 100 - 10 * rows[:, -1], affine=True)
+    >>> er.ResidualModel(truth).fit(None, [2, 4], [83, 59]).residuals_.ravel()
+    array([ 3., -1.])
     """
 
-    def __init__(self, function: Callable[[Any], Any], affine: bool = False) -> None:
+    def __init__(self, function: Callable[[Table], ArrayLike], affine: bool = False) -> None:
         self.function = function
         self.affine = affine
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Table, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         if not callable(self.function):
             raise TypeError(f"KnownRegression needs a function of the features, not {self.function!r}.")
         self.n_features_in_ = np.shape(X)[1]
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Table) -> np.ndarray:
         means = np.asarray(self.function(X), dtype=float)
         if means.shape[:1] != (len(X),):
             raise ValueError(

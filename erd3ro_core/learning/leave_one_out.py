@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
-from .fitting import fit_clone, predict
+from .fitting import NoPrediction, fit_clone, predict_known
 from .kernel import KernelRegression
+from .least_squares import ORDINARY, Design
 from .observations import Observations
 from .tables import take_rows
 
@@ -21,20 +21,17 @@ class LeastSquaresUpdate:
 
     def __init__(self, fitted: Any, data: Observations) -> None:
         self.fitted, self.data = fitted, data
-        self.features, shares = np.asarray(data.features, dtype=float), data.probabilities
-        self.on_mean = fitted.fit_intercept * shares
-        self.centre, roots = self.on_mean @ self.features, np.sqrt(shares)[:, None]
-        left, singular, right = np.linalg.svd((self.features - self.centre) * roots, full_matrices=False)
-        rank = fitted.rank_
-        self.on_coefficients = (roots * left[:, :rank] / singular[:rank]) @ right[:rank]
-        self.leverage = (left[:, :rank] ** 2).sum(axis=1) + self.on_mean
+        self.features = np.asarray(data.features, dtype=float)
+        self.design = Design(self.features, data.probabilities, fitted.fit_intercept)
+        self.leverage = self.design.leverage
 
     def without(self, k: int) -> tuple[Any, np.ndarray]:
         """The regressor fitted without row k, and its fitted values on the other rows."""
         coefficients, intercept = np.atleast_2d(self.fitted.coef_), self.fitted.intercept_
         error = (self.data.outcomes[k] - coefficients @ self.features[k] - intercept) / (1 - self.leverage[k])
-        coefficients = coefficients - np.outer(error, self.on_coefficients[k])
-        intercept = intercept - error * (self.on_mean[k] - self.centre @ self.on_coefficients[k])
+        on_coefficients, design = self.design.on_coefficients[k], self.design
+        coefficients = coefficients - np.outer(error, on_coefficients)
+        intercept = intercept - error * (design.on_mean[k] - design.centre @ on_coefficients)
         refitted = copy(self.fitted)
         refitted.coef_, refitted.intercept_ = coefficients, intercept
         return refitted, np.delete(self.features @ coefficients.T + intercept, k, axis=0)
@@ -47,7 +44,7 @@ class KernelUpdate:
         self.fitted, self.data = fitted, data
         self.features = np.asarray(data.features, dtype=float)
         self.weights = np.ones(len(data)) if data.weights is None else data.weights
-        self.sums = fitted._window_sums(self.features)
+        self.sums = fitted.window_sums(self.features)
         self.leverage = self.weights / self.sums[:, -1]
 
     def without(self, k: int) -> tuple[Any, np.ndarray]:
@@ -55,6 +52,8 @@ class KernelUpdate:
         rest = np.arange(len(near)) != k
         sums = (self.sums - near * self.weights[k] * np.append(self.data.outcomes[k], 1))[rest]
         refitted = copy(self.fitted).fit(self.features[rest], self.data.outcomes[rest], self.weights[rest])
+        if (drowned := near[rest, 0] & (sums[:, -1] < (1 - NEARLY_ONE) * self.weights[k])).any():
+            sums[drowned] = refitted.window_sums(self.features[rest][drowned])
         return refitted, sums[:, :-1] / sums[:, -1:]
 
 
@@ -64,8 +63,9 @@ Update = LeastSquaresUpdate | KernelUpdate
 def closed_form(fitted: Any, data: Observations) -> Update | None:
     if type(fitted) is KernelRegression:
         return KernelUpdate(fitted, data)
-    if type(fitted) is LinearRegression and not fitted.positive:
-        return LeastSquaresUpdate(fitted, data)
+    if type(fitted) in ORDINARY and not fitted.positive:
+        update = LeastSquaresUpdate(fitted, data)
+        return update if update.design.rank == fitted.rank_ else None
     return None
 
 
@@ -76,7 +76,7 @@ def jackknife_residuals(
     if update := closed_form(fitted, data):
         pivotal = update.leverage > NEARLY_ONE
         residuals = residuals / np.where(pivotal, np.nan, 1 - update.leverage)[:, None]
-        alone = isinstance(update, KernelUpdate) & (update.leverage == 1)
+        alone = (isinstance(update, KernelUpdate) and data.weights is None) & (update.leverage == 1)
         groups = list(np.flatnonzero(pivotal & ~alone)[:, None])
     else:
         splitter = KFold(min(folds, len(data)), shuffle=True, random_state=0)
@@ -84,5 +84,11 @@ def jackknife_residuals(
     for held in groups:
         rest = data.take(np.delete(np.arange(len(data)), held))
         refitted = fit_clone(template, rest.features, rest.outcomes, rest.weights)
-        residuals[held] = data.outcomes[held] - predict(refitted, take_rows(data.features, held))
+        forecasts = predict_known(refitted, take_rows(data.features, held), data.y.width)
+        residuals[held] = data.outcomes[held] - forecasts
+    if np.isnan(residuals).any(axis=1).all():
+        raise NoPrediction(
+            "No row can be predicted from the others, so there is no jackknife residual. "
+            "Give a kernel a larger bandwidth, and drop a column whose labels are all different."
+        )
     return residuals

@@ -1,51 +1,56 @@
 """The residual model: scenario k at (x, z) is  clip(f(x, z) + s(x, z) * residual_k, lower, upper)."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LinearRegression
 
-from .fitting import check_regressor, fit_clone, predict
-from .forecast import Forecast, NoPrediction
+from .fitting import check_regressor, fit_and_predict, predict, predict_known
+from .forecast import Forecast
 from .inputs import Inputs
+from .least_squares import LeastSquares
 from .leave_one_out import jackknife_residuals
 from .observations import Observations
 from .own_price import OwnPrice, check_pairing
-from .tables import Columns, Table
-
-SCALE_FLOOR = 0.1  # of the mean absolute residual: a fitted scale may reach zero, and it is a divisor
+from .parts import warn_of_lost_rank
+from .responses import NUMERIC
+from .scales import Scale, fit_scale, in_proportion
+from .standard_errors import SamplingError
+from .tables import Data, Row
 
 
 class ResidualModel(BaseEstimator):
     """A regression of the outcomes Y on covariates X and decisions Z, with its residuals as scenarios.
 
     regressor: any scikit-learn regressor; it is cloned, and fitted on the raw columns [X, Z]. OLS if None.
-    support: (lower, upper), a box for the outcomes. Scenarios are projected onto it, and the
-        Wasserstein ball holds only distributions on it, unless `projection_only`.
+    support: (lower, upper), a box for the outcomes; each side is a number, one an outcome, a mapping by
+        name, or None. Scenarios are projected onto it, and the ball stays on it unless `projection_only`.
     residuals: "in-sample", or "jackknife" for each row's residual from a fit without it. That is in
         closed form for OLS and the kernel, and by `folds` folds for the rest.
-    scale: a second regressor, fitted to the absolute residuals, for errors whose size varies.
-        It sees X (`scale_on="covariates"`) or [X, Z] (`"all"`, for one decision).
+    scale: for errors whose size varies. "forecast" makes them proportional to it. A regressor is fitted to
+        the absolute residuals, on X (`scale_on="covariates"`) or [X, Z] (`"all"`, for one decision).
 
     After `fit`: `regressor_`, `scale_`, `residuals_` (divided by their scale), their `probabilities_`,
-    and `n_skipped_`, the number of rows that have no jackknife residual.
+    and `n_skipped_`, the number of rows that have no residual.
+
+    >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])  # X, prices, demands
+    >>> model.scenarios(z=3).round(6).ravel(), model.standard_error(z=3).round(2)
+    (array([68., 72., 68., 72.]), array([1.41]))
     """
 
     def __init__(
         self,
-        regressor: Any = None,
-        support: Any = None,
+        regressor: BaseEstimator | None = None,
+        support: tuple[Row | None, Row | None] | None = None,
         *,
         projection_only: bool = False,
         residuals: str = "in-sample",
         folds: int = 10,
-        scale: Any = None,
+        scale: BaseEstimator | Literal["forecast"] | None = None,
         scale_on: str = "covariates",
     ) -> None:
         self.regressor = regressor
@@ -56,34 +61,44 @@ class ResidualModel(BaseEstimator):
         self.scale = scale
         self.scale_on = scale_on
 
-    def fit(self, X: Any, Z: Any, Y: Any, sample_weight: Any = None) -> Self:
-        """X and Z may be None; with both None the scenarios are Y itself. Rows of weight 0 are dropped."""
-        return self._fit(Observations.read(X, Z, Y, sample_weight))
+    def fit(self, X: Data | None, Z: Data | None, Y: Data, sample_weight: ArrayLike | None = None) -> Self:
+        """X, Z and Y are arrays or dataframes with a row an observation. Rows of weight 0 are dropped.
 
-    def predict(self, X: Any = None, Z: Any = None) -> np.ndarray:
+        X and Z may be None; with both None the scenarios are Y itself.
+        """
+        numeric = all(part is None or type(part) in (str, *NUMERIC) for part in (self.regressor, self.scale))
+        data = Observations.read(X, Z, Y, sample_weight, as_given=not numeric)
+        self.fit_observations(data)
+        for regressor, whole in (self.regressor_, True), (self.scale_, self._scale_varies):
+            features = data.features if whole else data.covariates
+            warn_of_lost_rank(regressor, features, data.probabilities, data.y.width)
+        return self
+
+    def predict(self, X: Data | None = None, Z: Data | None = None) -> np.ndarray:
         """The mean outcomes, a row for each row of X and Z; NaN where the regressor has no prediction."""
-        data = self._fitted_data()
+        data = self.observations
         if self.regressor_ is None:
             return (self.probabilities_ @ self.residuals_)[None]
-        Z = data.z.match(Z) if data.z.width else None
-        X = data.x.match(X) if data.x.width else _no_covariates(X, len(Z))
-        if Z is not None and len(X) != len(Z):
-            raise ValueError(f"X has {len(X)} rows and Z has {len(Z)}; give one row of each a prediction.")
-        return predict(self.regressor_, data.join(X, np.empty((len(X), 0)) if Z is None else Z))
+        return predict(self.regressor_, data.match(X, Z))
 
-    def scenarios(self, x: Any = None, z: Any = None) -> np.ndarray:
+    def scenarios(self, x: Row | None = None, z: Row | None = None) -> np.ndarray:
         """One scenario a residual, at covariates `x` and the influencing decisions `z`."""
-        forecast = self.forecast(x)
-        return forecast.scenarios(self._data.z.match_row(z)[0] if forecast.n_decisions else np.empty(0))
+        return self.forecast(x).scenarios(self._data.match_decisions(z))
 
-    def forecast(self, x: Any = None) -> Forecast:
+    def standard_error(self, x: Row | None = None, z: Row | None = None) -> np.ndarray:
+        """Of the forecast mean at (x, z), one for each outcome; NaN where there is no prediction.
+
+        It measures how far another sample would move the forecast. It cannot see a regressor's bias.
+        """
+        return self.forecast(x).standard_errors(self._data.match_decisions(z)[None])[0]
+
+    def forecast(self, x: Row | None = None) -> Forecast:
         """The model with its covariates fixed, which is all that a solve needs of it."""
-        data = self._fitted_data()
-        covariates = data.x.match_row(x) if data.x.width else _no_covariates(x, 1)
-        k = data.z.width
-        row = data.join(covariates, np.zeros((1, k)))
+        data = self.observations
+        row, k = data.match_covariates(x), data.z.width
+        unit = self._scale.unit(self.regressor_)
         return Forecast(
-            residuals=self.residuals_,
+            residuals=self.residuals_ if self.scale_ is None else self.residuals_ * unit,
             probabilities=self.probabilities_,
             lower=self._lower,
             upper=self._upper,
@@ -95,111 +110,93 @@ class ResidualModel(BaseEstimator):
             scale=self.scale_,
             scale_varies=self._scale_varies,
             scale_floor=self._scale_floor,
+            scale_unit=unit,
+            sampling_error=self._sampling_error,
         )
 
-    def _fit(self, data: Observations, ready: tuple[Any, np.ndarray] | None = None) -> Self:
-        """`ready` is the fitted regressor and its fitted values, where a closed form gives them.
+    @property
+    def observations(self) -> Observations:
+        """The checked data of the last fit."""
+        if not hasattr(self, "residuals_"):
+            raise NotFittedError("This ResidualModel is not fitted yet. Call fit(X, Z, Y) first.")
+        return self._data
+
+    def fit_observations(self, data: Observations, ready: tuple[Any, np.ndarray] | None = None) -> Self:
+        """`fit`, on checked data. `ready` is the regressor and its fitted values, if they are known.
 
         Nothing is stored until all has succeeded, so a failed fit leaves the last one whole.
         """
         self._check_options(data)
-        lower, upper = _read_support(self.support, data.y)
+        lower, upper = data.y.match_support(self.support)
         regressor, residuals = self._regress(data, ready)
-        usable, known = data, np.isfinite(residuals).all(axis=1)
-        if not known.all():
-            usable, residuals = data.take(known), residuals[known]
-        scale, floor = None, np.zeros(data.y.width)
-        if self.scale is not None:
-            scale, floor, residuals = self._standardize(usable, residuals)
+        usable, residuals = data.with_values(residuals)
+        scale = Scale(None, np.zeros(data.y.width), varies=False)
+        if isinstance(self.scale, str):
+            scale, residuals = in_proportion(regressor, usable, residuals)
+            usable, residuals = usable.with_values(residuals)
+        elif self.scale is not None:
+            scale, residuals = fit_scale(self.scale, self.scale_on, usable, residuals)
         self._data, self._lower, self._upper = data, lower, upper
         self._observed = np.array([[f(column) for column in data.decisions.T] for f in (np.min, np.max)])
         self.regressor_, self.residuals_, self.probabilities_ = regressor, residuals, usable.probabilities
-        self.scale_, self._scale_floor = scale, floor
-        self._scale_varies = scale is not None and self.scale_on == "all" and data.z.width > 0
+        self.scale_, self._scale_floor, self._scale_varies = scale.regressor, scale.floor, scale.varies
         self.n_skipped_ = len(data) - len(usable)
+        self.__dict__.pop("_sampling_error", None)
         return self
+
+    def residuals_of(self, data: Observations) -> np.ndarray:
+        """The residuals of other rows, divided by their scale; NaN where there is no prediction."""
+        if self.regressor_ is None:
+            return data.outcomes
+        residuals = data.outcomes - predict_known(self.regressor_, data.features, data.y.width)
+        sizes = self._scale.at(data)
+        if self.scale_ is self.regressor_:  # an error in proportion needs a positive forecast
+            sizes[sizes <= self._scale_floor] = np.nan
+        return residuals / sizes
 
     def _regress(self, data: Observations, ready: tuple[Any, np.ndarray] | None) -> tuple[Any, np.ndarray]:
         if not data.features.shape[1]:
             return None, data.outcomes
-        template = LinearRegression() if self.regressor is None else self.regressor
-        regressor, fitted_values = ready or _fit_and_predict(template, data.features, data)
+        regressor, fitted_values = ready or fit_and_predict(self._template, data)
         residuals = data.outcomes - fitted_values
         if self.residuals == "jackknife":
-            residuals = jackknife_residuals(template, regressor, data, residuals, self.folds)
-            if np.isnan(residuals).any(axis=1).all():
-                raise NoPrediction(
-                    "No row can be predicted from the others, so there is no jackknife residual. "
-                    "Give the kernel a larger bandwidth."
-                )
+            residuals = jackknife_residuals(self._template, regressor, data, residuals, self.folds)
         return regressor, residuals
 
-    def _standardize(self, data: Observations, residuals: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
-        features = data.features if self.scale_on == "all" else data.covariates
-        if not features.shape[1]:
-            raise ValueError("The scale model has no columns to learn from. Give X, or Z and scale_on='all'.")
-        scale, sizes = _fit_and_predict(self.scale, features, replace(data, outcomes=abs(residuals)))
-        typical = data.probabilities @ abs(residuals)
-        floor = np.where(typical > 0, SCALE_FLOOR * typical, 1.0)
-        return scale, floor, residuals / np.maximum(sizes, floor)
+    @property
+    def _template(self) -> BaseEstimator:
+        return LeastSquares() if self.regressor is None else self.regressor
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(self.scale_, self._scale_floor, self._scale_varies)
+
+    @cached_property
+    def _sampling_error(self) -> SamplingError:
+        jackknifed = (self.residuals_, self.probabilities_) if self.residuals == "jackknife" else None
+        return SamplingError(self._template, self.regressor_, self._data, self._scale, self.folds, jackknifed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles start without the cache."""
+        return {name: value for name, value in super().__getstate__().items() if name != "_sampling_error"}
 
     def _check_options(self, data: Observations) -> None:
-        for label, regressor in (("regressor", self.regressor), ("scale regressor", self.scale)):
-            if regressor is not None:
-                check_regressor(regressor, label)
+        proportional = isinstance(self.scale, str)
+        if proportional and self.scale != "forecast":
+            raise ValueError(f"scale must be 'forecast' or a scikit-learn regressor, not {self.scale!r}.")
+        check_regressor(self._template)
+        if self.scale is not None and not proportional:
+            check_regressor(self.scale, "scale regressor")
         if self.residuals not in ("in-sample", "jackknife"):
             raise ValueError(f"residuals must be 'in-sample' or 'jackknife', not {self.residuals!r}.")
         if not isinstance(self.folds, Integral) or self.folds < 2:
             raise ValueError(f"folds must be an integer of at least 2, not {self.folds!r}.")
         if self.scale_on not in ("covariates", "all"):
             raise ValueError(f"scale_on must be 'covariates' or 'all', not {self.scale_on!r}.")
-        if self.scale is not None and self.scale_on == "all" and data.z.width > 1:
+        if self.scale is not None and (proportional or self.scale_on == "all") and data.z.width > 1:
             raise ValueError(
-                f"The scale can depend on one decision, and Z has {data.z.width}. Use scale_on='covariates'."
+                f"The scale can depend on one decision, and Z has {data.z.width}. "
+                "Use a regressor as the scale, with scale_on='covariates'."
             )
         if isinstance(self.regressor, OwnPrice):
             check_pairing(data.z, data.y)
-
-    def _fitted_data(self) -> Observations:
-        if not hasattr(self, "residuals_"):
-            raise NotFittedError("This ResidualModel is not fitted yet. Call fit(X, Z, Y) first.")
-        return self._data
-
-
-def _fit_and_predict(template: Any, features: Table, data: Observations) -> tuple[Any, np.ndarray]:
-    regressor = fit_clone(template, features, data.outcomes, data.weights)
-    values, name = predict(regressor, features), type(template).__name__
-    if values.shape[1] != data.y.width:
-        raise ValueError(f"{name} predicts {values.shape[1]} outcomes, but Y has {data.y.width} columns.")
-    if not np.isfinite(values).all():
-        raise ValueError(f"{name} predicts NaN or infinity on its own data. Rescale them, or change it.")
-    return regressor, values
-
-
-def _no_covariates(given: Any, rows: int) -> np.ndarray:
-    if given is not None and np.size(given):
-        raise ValueError("Covariates were given, but the model was fitted with X=None. Leave them out.")
-    return np.empty((rows, 0))
-
-
-def _read_support(support: Any, outcomes: Columns) -> tuple[np.ndarray, np.ndarray]:
-    def side(bound: Any, default: float) -> np.ndarray:
-        if isinstance(bound, pd.Series | Mapping) and outcomes.names:
-            by_name = {str(name): value for name, value in bound.items()}
-            bound = [by_name.pop(name, default) for name in outcomes.names]
-            if by_name:
-                raise ValueError(f"{list(by_name)} are not among the columns {outcomes.names}")
-        entries = [default if entry is None else entry for entry in np.atleast_1d(bound)]
-        return np.full(outcomes.width, entries, dtype=float)
-
-    try:
-        low, high = (None, None) if support is None else support
-        lower, upper = side(low, -np.inf), side(high, np.inf)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"support must be (lower, upper), each a number or {outcomes.width} numbers, "
-            f"such as (0, numpy.inf): {error}."
-        ) from None
-    if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
-        raise ValueError(f"The support is empty: its bounds {lower} and {upper} are crossed or NaN.")
-    return lower, upper

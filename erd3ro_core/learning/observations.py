@@ -19,14 +19,15 @@ class Observations:
     y: Columns
 
     @classmethod
-    def read(cls, X: Any, Z: Any, Y: Any, sample_weight: Any) -> "Observations":
+    def read(cls, X: Any, Z: Any, Y: Any, sample_weight: Any, as_given: bool) -> "Observations":
+        """With `as_given`, X keeps its missing values and its integer and Boolean columns."""
         if Y is None:
             raise ValueError("Y is None. Give the observed outcomes: fit(X, Z, Y).")
         Y, y = read_table(Y, "Y")
         n = len(Y)
         if not Y.size:
             raise ValueError(f"Y is empty, with shape {Y.shape}. Give at least one row of outcomes.")
-        X, x = read_table(np.empty((n, 0)) if X is None else X, "X", allow_text=True)
+        X, x = read_table(np.empty((n, 0)) if X is None else X, "X", allow_text=True, as_given=as_given)
         Z, z = read_table(np.empty((n, 0)) if Z is None else Z, "Z")
         for label, table in (("X", X), ("Z", Z)):
             if len(table) != n:
@@ -57,9 +58,32 @@ class Observations:
             self, features=take_rows(self.features, rows), outcomes=self.outcomes[rows], weights=weights
         )
 
-    def join(self, X: Table, Z: np.ndarray) -> Table:
+    def with_values(self, values: np.ndarray) -> tuple["Observations", np.ndarray]:
+        """These rows and `values`, less the rows in which a value is NaN."""
+        known = np.isfinite(values).all(axis=1)
+        return (self, values) if known.all() else (self.take(known), values[known])
+
+    def match(self, X: Any, Z: Any) -> Table:
         """New rows of covariates and decisions, in the form of `features`."""
-        return _join(X, Z, getattr(self.features, "columns", None))
+        Z = self.z.match(Z) if self.z.width else None
+        X = self.x.match(X) if self.x.width else _no_covariates(X, len(Z))
+        if Z is not None and len(X) != len(Z):
+            raise ValueError(f"X has {len(X)} rows and Z has {len(Z)}; give one row of each a prediction.")
+        return _join(X, np.empty((len(X), 0)) if Z is None else Z, getattr(self.features, "columns", None))
+
+    def match_covariates(self, x: Any) -> Table:
+        """One row of `features`, with decisions of 0."""
+        covariates = self.x.match_row(x) if self.x.width else _no_covariates(x, 1)
+        return _join(covariates, np.zeros((1, self.z.width)), getattr(self.features, "columns", None))
+
+    def match_decisions(self, z: Any) -> np.ndarray:
+        return self.z.match_row(z)[0] if self.z.width else np.empty(0)
+
+
+def _no_covariates(given: Any, rows: int) -> np.ndarray:
+    if given is not None and np.size(given):
+        raise ValueError("Covariates were given, but the model was fitted with X=None. Leave them out.")
+    return np.empty((rows, 0))
 
 
 def _labels(x: Columns, z: Columns) -> list[str] | None:

@@ -1,29 +1,37 @@
 """One regression an outcome, each seeing only its own decision."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .fitting import check_regressor, fit_clone, predict
-from .tables import Columns, read_table, read_weights, take_columns
+from .tables import Columns, Table, read_table, read_weights, take_columns
+
+ANY_FEATURES = {"dtype": None, "ensure_all_finite": False}  # text and gaps are for the regressor to judge
 
 
 class OwnPrice(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Fit a copy of `regressor` for each outcome j, on the covariates and decision j alone.
 
     With d outcomes, the last d features are the decisions, in the order of the outcomes.
+
+    >>> from sklearn.linear_model import LinearRegression
+    >>> prices, demands = [[2, 5], [3, 3], [4, 4]], [[80, 25], [70, 35], [60, 30]]
+    >>> er.OwnPrice(LinearRegression()).fit(prices, demands).predict([[5, 2]]).round()
+    array([[50., 40.]])
     """
 
-    def __init__(self, regressor: Any) -> None:
+    def __init__(self, regressor: BaseEstimator) -> None:
         self.regressor = regressor
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Table, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         check_regressor(self.regressor)
-        X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
-        Y, _ = read_table(y, "y")
+        table, y = validate_data(self, X, y, multi_output=True, ensure_min_samples=2, **ANY_FEATURES)
+        X, Y = X if isinstance(X, pd.DataFrame) else table, read_table(y, "y")[0]
         weights = None if sample_weight is None else read_weights(sample_weight, len(Y))
         shared = X.shape[1] - Y.shape[1]
         if shared < 0:
@@ -35,12 +43,13 @@ class OwnPrice(MultiOutputMixin, RegressorMixin, BaseEstimator):
             fit_clone(self.regressor, take_columns(X, columns), Y[:, [j]], weights)
             for j, columns in enumerate(self.columns_)
         ]
-        self.n_features_in_, self._shape = X.shape[1], np.shape(y)[1:]
+        self._shape = np.shape(y)[1:]
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Table) -> np.ndarray:
         check_is_fitted(self)
-        X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+        if not (isinstance(X, pd.DataFrame | np.ndarray) and X.shape[1:] == (self.n_features_in_,)):
+            X = validate_data(self, X, reset=False, **ANY_FEATURES)
         parts = zip(self.estimators_, self.columns_, strict=True)
         means = np.hstack([predict(part, take_columns(X, columns)) for part, columns in parts])
         return means.reshape(len(means), *self._shape)

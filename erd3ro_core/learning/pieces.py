@@ -81,8 +81,15 @@ def interior(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (left + right) / 2
 
 
-def side_by_side(parts: Sequence[Pieces]) -> Pieces:
-    """The function with all the outputs of `parts`, where every one of them has a value."""
+def side_by_side(parts: Sequence[Pieces], in_step: bool = False) -> Pieces:
+    """The function with all the outputs of `parts`, where every one of them has a value.
+
+    Parts that are `in_step` take the same side of a jump, so they need no cutting if their ends agree.
+    """
+    left, right, exact = parts[0].left, parts[0].right, all(part.exact for part in parts)
+    if in_step and all(np.array_equal([part.left, part.right], [left, right]) for part in parts):
+        intercept, slope = np.hstack([p.intercept for p in parts]), np.hstack([p.slope for p in parts])
+        return Pieces(left, right, intercept, slope, exact)
     edges, sharers = np.unique(
         np.concatenate([np.union1d(part.left, part.right) for part in parts]), return_counts=True
     )
@@ -96,7 +103,7 @@ def side_by_side(parts: Sequence[Pieces]) -> Pieces:
     rows, held = zip(*(part.locate(interior(left, right)) for part in parts), strict=True)
     intercept = np.hstack([part.intercept[own] for part, own in zip(parts, rows, strict=True)])
     slope = np.hstack([part.slope[own] for part, own in zip(parts, rows, strict=True)])
-    return Pieces(left, right, intercept, slope, all(part.exact for part in parts)).take(np.all(held, axis=0))
+    return Pieces(left, right, intercept, slope, exact).take(np.all(held, axis=0))
 
 
 def settle(

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .fitting import predict
-from .forecast import NoPrediction
+from .fitting import NoPrediction
 from .leave_one_out import NEARLY_ONE, Update, closed_form
 from .model import ResidualModel
 from .tables import take_rows
@@ -15,13 +14,13 @@ from .tables import take_rows
 
 class Refitter:
     def __init__(self, model: ResidualModel) -> None:
-        self.model, self.data = model, model._fitted_data()
+        self.model, self.data = model, model.observations
         self.covariates, self.decisions = self.data.covariates, self.data.decisions
 
     def on(self, rows: np.ndarray) -> ResidualModel:
         part = self.data.take(rows)
         try:
-            return copy(self.model)._fit(part)
+            return copy(self.model).fit_observations(part)
         except NoPrediction:
             raise
         except ValueError as error:
@@ -31,7 +30,7 @@ class Refitter:
         """The last residual fills row k's place, so that the others keep theirs from fold to fold."""
         rest = np.arange(len(self.data)) != k
         if self._update and self._update.leverage[k] <= NEARLY_ONE:
-            model = copy(self.model)._fit(self.data.take(rest), self._update.without(k))
+            model = copy(self.model).fit_observations(self.data.take(rest), self._update.without(k))
         else:
             model = self.on(rest)
         order = np.arange(len(model.residuals_))
@@ -46,17 +45,11 @@ class Refitter:
     def replaying(self, model: ResidualModel, rows: np.ndarray) -> ResidualModel:
         """`model` with the residuals of `rows`: what those days would have brought under any decision."""
         held = self.data.take(rows)
-        residuals = held.outcomes
-        if model.regressor_ is not None:
-            residuals = residuals - predict(model.regressor_, held.features)
-        if model.scale_ is not None:
-            sizes = predict(model.scale_, held.features if model.scale_on == "all" else held.covariates)
-            residuals = residuals / np.maximum(sizes, model._scale_floor)
-        known = np.isfinite(residuals).all(axis=1)
-        if not known.any():
+        held, residuals = held.with_values(model.residuals_of(held))
+        if not len(held):
             raise NoPrediction("The regressor has no prediction for any of the held-out rows.")
         replay = copy(model)
-        replay.residuals_, replay.probabilities_ = residuals[known], held.take(known).probabilities
+        replay.residuals_, replay.probabilities_ = residuals, held.probabilities
         return replay
 
     @cached_property

@@ -5,11 +5,10 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
 
-from .tables import NUMBER, as_matrix, training_arrays
+from .tables import NUMBER, NumericRegressor, query_matrix, training_arrays
 
 Layers = list[tuple[Any, Any]]  # (weights (out, in), bias (out,)), as arrays or tensors
 
@@ -21,11 +20,16 @@ def forward(layers: Layers, inputs: Any) -> Any:
     return inputs @ weights.T + bias
 
 
-class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class ReluNetwork(NumericRegressor):
     """A ReLU network fitted by full-batch L-BFGS, in float64, on standardized features and outcomes.
 
     `hidden` is the width of the hidden layer, or a sequence of widths. The loss is the mean squared
-    error plus `alpha / n` times the sum of the squared weights.
+    error plus `alpha / n` times the sum of the squared weights, where n counts the rows, or their weights
+    if those add up to more. L-BFGS takes up to `max_iter` steps from a start drawn with `random_state`.
+
+    >>> prices = np.linspace(2, 9, 50)[:, None]
+    >>> er.ReluNetwork(hidden=8).fit(prices, 100 - prices[:, 0] ** 2).predict([[5]]).round()
+    array([75.])
     """
 
     def __init__(
@@ -41,7 +45,7 @@ class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         hidden = np.ravel(self.hidden).tolist()
         if not all(isinstance(count, Integral) and int(count) > 0 for count in [*hidden, self.max_iter]):
             raise ValueError(
@@ -60,10 +64,9 @@ class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.layers_, self.n_features_in_, self._shape = layers, X.shape[1], y.shape[1:]
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        if not hasattr(self, "layers_"):
-            check_is_fitted(self)
-        outputs = forward(self.layers_, as_matrix(X, "X", self.n_features_in_))
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        features = query_matrix(self, X)
+        outputs = forward(self.layers_, features)
         return outputs.reshape(len(outputs), *self._shape)
 
     def _train(self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray, hidden: list[int]) -> Layers:
@@ -78,12 +81,13 @@ class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
         start = [rng.uniform(-1, 1, (fan_in + 1) * fan_out) / np.sqrt(fan_in) for fan_in, fan_out in sizes]
         inputs, targets = torch.tensor(X), torch.tensor(Y)
         shares = torch.tensor(weights / weights.sum() / Y.shape[1])
+        n = max(np.count_nonzero(weights), weights.sum())
 
         def loss_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
             parameters = torch.tensor(flat, requires_grad=True)
             layers = _unpack(parameters, sizes)
             loss = shares @ (forward(layers, inputs) - targets).square().sum(dim=1)
-            loss = loss + self.alpha / len(X) * sum(matrix.square().sum() for matrix, _ in layers)
+            loss = loss + self.alpha / n * sum(matrix.square().sum() for matrix, _ in layers)
             return loss.item(), torch.autograd.grad(loss, parameters)[0].numpy()
 
         # SciPy takes the steps because torch.optim needs seconds to import.
@@ -92,6 +96,7 @@ class ReluNetwork(MultiOutputMixin, RegressorMixin, BaseEstimator):
             best = minimize(
                 loss_and_gradient, np.concatenate(start), jac=True, method="L-BFGS-B", options=options
             )
+        self.n_iter_ = best.nit
         return _unpack(best.x, sizes)
 
 

@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
+Data: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]  # or another library's dataframe
+Row: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, float | str | None]  # one observation
 Table = Any  # a two-dimensional array or a DataFrame
 NUMBER = (int, float, np.integer, np.floating)
 
@@ -19,7 +25,8 @@ class Columns:
     label: str
     width: int = 0
     names: list[str] | None = None
-    text: dict[int, Any] | None = None  # position -> dtype of each column that is not numeric
+    text: dict[int, Any] | None = None  # position -> dtype of each column that does not become floats
+    gaps: bool = False  # whether values may be missing
 
     def match(self, data: Any) -> Table:
         """`data` in this layout: by name if both have names, else by position."""
@@ -33,10 +40,11 @@ class Columns:
                 data = data.iloc[:, [names.index(name) for name in self.names]]
         if data.shape[1] != self.width:
             raise ValueError(f"Got {data.shape[1]} values a row, but the model needs {self._expected()}.")
-        return _typed(data, self.text, self.label)
+        return _typed(data, self)
 
     def match_row(self, row: Any) -> Table:
         """One observation (a sequence, Series, mapping or one-row table) as a table in this layout."""
+        row = _to_pandas(row, series=False)
         if isinstance(row, pd.Series | Mapping):
             row = dict(row.items())
             if self.names and not self.text and all(name in row for name in self.names):
@@ -50,21 +58,49 @@ class Columns:
             raise ValueError(f"Got {len(table)} rows; give one row, with {self._expected()}.")
         return table
 
+    def match_support(self, support: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A lower and an upper bound for each column."""
+
+        def side(bound: Any, default: float) -> np.ndarray:
+            if isinstance(bound, pd.Series | Mapping) and self.names:
+                by_name = {str(name): value for name, value in bound.items()}
+                bound = [by_name.pop(name, default) for name in self.names]
+                if by_name:
+                    raise ValueError(f"{list(by_name)} are not among the columns {self.names}")
+            entries = [default if entry is None else entry for entry in np.atleast_1d(bound)]
+            return np.full(self.width, entries, dtype=float)
+
+        try:
+            low, high = (None, None) if support is None else support
+            lower, upper = side(low, -np.inf), side(high, np.inf)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"support must be (lower, upper), each a number or {self.width} numbers, "
+                f"such as (0, numpy.inf): {error}."
+            ) from None
+        if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            raise ValueError(f"The support is empty: its bounds {lower} and {upper} are crossed or NaN.")
+        return lower, upper
+
     def _expected(self) -> str:
         return f"a value for each of the {self.width} columns of {self.label}" + (
             f" {self.names}" if self.names else ""
         )
 
 
-def read_table(data: Any, label: str, *, allow_text: bool = False) -> tuple[Table, Columns]:
-    """A checked table and its layout."""
+def read_table(
+    data: Any, label: str, allow_text: bool = False, as_given: bool = False
+) -> tuple[Table, Columns]:
+    """A checked table and its layout. `as_given` keeps missing values, and named integers and Booleans."""
     data, names, text = _tabular(data, label), None, None
     if isinstance(data, pd.DataFrame):
         names = _names(data, label)
     if allow_text and (isinstance(data, pd.DataFrame) or data.dtype.kind in "OUS"):
-        dtypes = pd.DataFrame(data).infer_objects().dtypes
-        text = {j: dtype for j, dtype in enumerate(dtypes) if not pd.api.types.is_numeric_dtype(dtype)}
-    return _typed(data, text, label), Columns(label, data.shape[1], names, text or None)
+        dtypes, kept = pd.DataFrame(data).infer_objects().dtypes, "iub" if as_given and names else ""
+        numeric = pd.api.types.is_numeric_dtype
+        text = {j: dtype for j, dtype in enumerate(dtypes) if not numeric(dtype) or dtype.kind in kept}
+    columns = Columns(label, data.shape[1], names, text or None, as_given)
+    return _typed(data, columns), columns
 
 
 def read_weights(sample_weight: Any, n: int) -> np.ndarray:
@@ -72,12 +108,12 @@ def read_weights(sample_weight: Any, n: int) -> np.ndarray:
     if weights.shape != (n,):
         raise ValueError(f"sample_weight has shape {weights.shape}; give one weight for each of {n} rows.")
     if (weights < 0).any() or not weights.any():
-        raise ValueError("sample_weight must be nonnegative, with at least one positive weight.")
+        raise ValueError("sample_weight must be nonnegative, and not all zero.")
     return weights
 
 
-def as_floats(data: Any, label: str) -> np.ndarray:
-    """`data` as finite float64 numbers."""
+def as_floats(data: Any, label: str, gaps: bool = False) -> np.ndarray:
+    """`data` as finite float64 numbers, or NaN if it may have `gaps`."""
     try:
         if isinstance(data, pd.DataFrame):
             if any(dtype.kind in "cmM" for dtype in data.dtypes):
@@ -88,7 +124,7 @@ def as_floats(data: Any, label: str) -> np.ndarray:
         values = np.asarray(data, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{label} must hold real numbers ({error}). Convert or drop the rest.") from None
-    _refuse_missing(~np.isfinite(values), label)
+    _refuse_missing(np.isinf(values) if gaps else ~np.isfinite(values), label)
     return values
 
 
@@ -100,12 +136,30 @@ def as_matrix(data: Any, label: str, width: int | None = None) -> np.ndarray:
     return matrix
 
 
+class NumericRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """One of our own estimators. It learns several outcomes from numbers, dense or sparse."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
 def training_arrays(X: Any, y: Any, sample_weight: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The features, outcomes and weights given to the `fit` of one of our own estimators."""
-    X, y = as_matrix(X, "X"), as_floats(y, "y")
-    if y.ndim not in (1, 2) or len(X) != len(y) or not X.size:
-        raise ValueError(f"X has shape {X.shape} and y {y.shape}; they need the same rows, at least one.")
-    return X, y, np.ones(len(X)) if sample_weight is None else read_weights(sample_weight, len(X))
+    X, y = check_X_y(X, y, accept_sparse="csr", dtype=float, multi_output=True, y_numeric=True)
+    weights = np.ones(len(y)) if sample_weight is None else read_weights(sample_weight, len(y))
+    return as_matrix(X, "X"), as_floats(y, "y"), weights
+
+
+def query_matrix(estimator: BaseEstimator, X: Any) -> np.ndarray:
+    """The features given to its `predict`. Only faulty ones pay for scikit-learn's checks and messages."""
+    try:
+        return as_matrix(X, "X", estimator.n_features_in_)
+    except (AttributeError, ValueError):
+        check_is_fitted(estimator)
+        validate_data(estimator, X, reset=False, accept_sparse="csr")
+        raise
 
 
 def take_rows(table: Table, rows: Any) -> Table:
@@ -116,7 +170,26 @@ def take_columns(table: Table, columns: Any) -> Table:
     return table.iloc[:, columns] if isinstance(table, pd.DataFrame) else table[:, columns]
 
 
+def _to_pandas(data: Any, series: bool = True) -> Any:
+    """Another library's dataframe or named series as a pandas DataFrame; anything else as it is."""
+    if isinstance(data, np.ndarray):
+        return pd.DataFrame(data) if data.dtype.names else data
+    if data is None or isinstance(data, list | tuple | Mapping | pd.Series | pd.DataFrame):
+        return data
+    frame = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(frame, nw.Series) and series and frame.name:
+        frame = frame.to_frame()
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        return data
+    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    # Column by column, because the libraries' own conversions need pyarrow.
+    table = pd.DataFrame({column.name: column.to_numpy() for column in frame.iter_columns()})
+    labels = [name for name, dtype in frame.schema.items() if dtype in (nw.Categorical, nw.Enum)]
+    return table.astype(dict.fromkeys(labels, "category"))
+
+
 def _tabular(data: Any, label: str) -> Table:
+    data = _to_pandas(data)
     if isinstance(data, pd.Series | Mapping | pd.DataFrame):
         return pd.DataFrame(data)
     try:
@@ -140,19 +213,25 @@ def _names(frame: pd.DataFrame, label: str) -> list[str] | None:
     return names
 
 
-def _typed(data: Table, text: dict[int, Any] | None, label: str) -> Table:
-    if not text:
-        return as_floats(data, label)
+def _typed(data: Table, layout: Columns) -> Table:
+    if not (dtypes := layout.text):
+        return as_floats(data, layout.label, layout.gaps)
     frame, columns = pd.DataFrame(data).reset_index(drop=True), {}
     for j, (name, column) in enumerate(frame.items()):
-        where = f"Column {name!r} of {label}"
-        if j not in text:
-            columns[j] = as_floats(column.to_frame(), where)[:, 0]
+        where, dtype = f"Column {name!r} of {layout.label}", dtypes.get(j)
+        if dtype is None or pd.api.types.is_numeric_dtype(dtype):
+            columns[j] = values = as_floats(column.to_frame(), where, layout.gaps)[:, 0]
+            with np.errstate(invalid="ignore"):  # a query of 22.5 in a column of integers stays 22.5
+                if (
+                    dtype is not None
+                    and (values.astype(getattr(dtype, "numpy_dtype", dtype)) == values).all()
+                ):
+                    columns[j] = (column if column.dtype == dtype else pd.Series(values)).astype(dtype)
             continue
-        _refuse_missing(column.isna().to_numpy(), where)
-        if isinstance(text[j], pd.CategoricalDtype) and (new := set(column) - set(text[j].categories)):
-            raise ValueError(f"{where} holds {sorted(new)}; use one of {list(text[j].categories)}.")
-        columns[j] = column.astype(text[j])
+        _refuse_missing(column.isna().to_numpy() & (not layout.gaps), where)
+        if isinstance(dtype, pd.CategoricalDtype) and (new := set(column.dropna()) - set(dtype.categories)):
+            raise ValueError(f"{where} holds {sorted(new)}; use one of {list(dtype.categories)}.")
+        columns[j] = column.astype(dtype).where(column.notna())  # scikit-learn's missing value is NaN
     return pd.DataFrame(columns)
 
 

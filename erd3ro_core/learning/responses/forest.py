@@ -29,15 +29,16 @@ class Forest(Response):
 
     base: np.ndarray  # (d,)
     trees: list[Leaves]
+    precision: type = float  # in which predict() adds them up
 
     def pieces(self, low: float, high: float) -> Pieces:
         cuts = np.concatenate([tree.lower[:, 0] for tree in self.trees])
         left = np.append(low, np.unique(cuts[(low < cuts) & (cuts < high)]))
-        values = np.tile(self.base, (len(left), 1))
+        values: np.ndarray = np.tile(self.base, (len(left), 1)).astype(self.precision)
         for tree in self.trees:
             order = np.lexsort((tree.upper[:, 0], tree.lower[:, 0]))
             values += tree.values[order[tree.lower[order, 0].searchsorted(left, "right") - 1]]
-        return Pieces.steps(left, np.append(left[1:], high), values)
+        return Pieces.steps(left, np.append(left[1:], high), values.astype(float))
 
 
 class Nodes(NamedTuple):
@@ -52,13 +53,13 @@ class Nodes(NamedTuple):
 
 @reads(DecisionTreeRegressor, ExtraTreeRegressor)
 def read_tree(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
-    return _forest(np.zeros(model.n_outputs_), [_nodes(model, 1.0)], inputs, low, high)
+    return forest_of(np.zeros(model.n_outputs_), [_nodes(model, 1.0, inputs.origin)], inputs, low, high)
 
 
 @reads(ensemble.RandomForestRegressor, ensemble.ExtraTreesRegressor)
 def read_forest(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
-    trees = (_nodes(tree, 1 / len(model.estimators_)) for tree in model.estimators_)
-    return _forest(np.zeros(model.n_outputs_), trees, inputs, low, high)
+    trees = (_nodes(tree, 1 / len(model.estimators_), inputs.origin) for tree in model.estimators_)
+    return forest_of(np.zeros(model.n_outputs_), trees, inputs, low, high)
 
 
 @reads(ensemble.GradientBoostingRegressor)
@@ -66,8 +67,8 @@ def read_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray)
     if model.init_ != "zero" and type(model.init_) is not DummyRegressor:
         return None
     base = np.ravel(getattr(model.init_, "constant_", 0)).astype(float)
-    trees = (_nodes(tree, model.learning_rate) for tree in model.estimators_[:, 0])
-    return _forest(base, trees, inputs, low, high)
+    trees = (_nodes(tree, model.learning_rate, inputs.origin) for tree in model.estimators_[:, 0])
+    return forest_of(base, trees, inputs, low, high)
 
 
 @reads(ensemble.HistGradientBoostingRegressor)
@@ -81,16 +82,22 @@ def read_histogram_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: n
         directions = inputs.directions[np.argsort(~categorical, kind="stable")]
         inputs = Inputs(model._preprocess_X(inputs.row, reset=False), directions, inputs.observed)
     trees = (_histogram_nodes(tree, inputs.origin) for (tree,) in model._predictors)
-    return _forest(np.ravel(model._baseline_prediction), trees, inputs, low, high)
+    return forest_of(np.ravel(model._baseline_prediction), trees, inputs, low, high)
 
 
-def _nodes(model: Any, factor: float) -> Nodes:
-    """scikit-learn compares in float32: `cut` is the last float64 that rounds to the left side."""
+def float32_cut(below: np.ndarray) -> np.ndarray:
+    """The last float64 that rounds to a float32 of at most `below`."""
+    halfway = (below.astype(float) + np.nextafter(below, np.float32(np.inf))) / 2
+    return np.where(halfway.astype(np.float32) == below, halfway, np.nextafter(halfway, -np.inf))
+
+
+def _nodes(model: Any, factor: float, origin: np.ndarray) -> Nodes:
+    """scikit-learn compares in float32, and each split has a side for missing values."""
     tree = model.tree_
     below = tree.threshold.astype(np.float32)
-    below = np.where(below > tree.threshold, np.nextafter(below, np.float32(-np.inf)), below)
-    halfway = (below.astype(float) + np.nextafter(below, np.float32(np.inf))) / 2
-    cut = np.where(halfway.astype(np.float32) == below, halfway, np.nextafter(halfway, -np.inf))
+    cut = float32_cut(np.where(below > tree.threshold, np.nextafter(below, np.float32(-np.inf)), below))
+    missing = np.isnan(origin)[tree.feature.clip(min=0)]
+    cut[missing] = np.where(tree.missing_go_to_left[missing], np.inf, -np.inf)
     return Nodes(tree.children_left, tree.children_right, tree.feature, cut, factor * tree.value[:, :, 0])
 
 
@@ -108,7 +115,7 @@ def _histogram_nodes(tree: Any, origin: np.ndarray) -> Nodes:
     return Nodes(nodes["left"], nodes["right"], nodes["feature_idx"], cut, nodes["value"][:, None])
 
 
-def _forest(base: np.ndarray, trees: Iterable[Nodes], inputs: Inputs, low: Any, high: Any) -> Forest | None:
+def forest_of(base: np.ndarray, trees: Iterable[Nodes], inputs: Inputs, low: Any, high: Any) -> Forest | None:
     if (np.count_nonzero(inputs.directions, axis=1) > 1).any():  # a split on a mix of decisions is no box
         return None
     origin = np.nan_to_num(inputs.origin)

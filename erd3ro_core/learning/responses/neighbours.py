@@ -40,9 +40,11 @@ class Neighbours(Response):
         tied = self._splits_twins(sets)
         if tied:
             values = self.predict(interior(left, right)[:, None])
-        # Each crossing is a tie too, and so a piece for predict() to settle.
-        ends = edges.repeat(2)[1:-1]
-        return Pieces.steps(ends[:-1], ends[1:], values.repeat(2, axis=0)[1:], exact=not tied)
+        # Each crossing is a tie too, and so a piece whose value predict() decides.
+        ends, values = edges.repeat(2)[1:-1], values.repeat(2, axis=0)[1:]
+        if len(edges) > 2:
+            values[1::2] = self.predict(edges[1:-1, None])
+        return Pieces.steps(ends[:-1], ends[1:], values, exact=not tied)
 
     def _sweep(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         edges, sets, ahead = [low], [self._nearest(low)], [self._nearest(high)]

@@ -30,23 +30,22 @@ class Network(Response):
         return pieces
 
 
-@reads(ReluNetwork)
-def read_relu(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response:
-    return _fed_with(inputs, model.layers_)
+@reads(ReluNetwork, MLPRegressor)
+def read_network(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+    if (layers := layers_of(model)) is None:
+        return None
+    (weights, bias), *rest = layers
+    slope, intercept = weights @ inputs.directions, weights @ inputs.origin + bias
+    return Network([(slope, intercept), *rest]) if rest else Affine(intercept, slope)
 
 
-@reads(MLPRegressor)
-def read_perceptron(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+def layers_of(model: Any) -> Layers | None:
+    if isinstance(model, ReluNetwork):
+        return model.layers_
     if model.out_activation_ != "identity" or model.activation not in ("relu", "identity"):
         return None
     layers = [(weights.T, bias) for weights, bias in zip(model.coefs_, model.intercepts_, strict=True)]
     while model.activation == "identity" and len(layers) > 1:
         (inner, inner_bias), (outer, outer_bias) = layers[:2]
         layers[:2] = [(outer @ inner, outer @ inner_bias + outer_bias)]
-    return _fed_with(inputs, layers)
-
-
-def _fed_with(inputs: Inputs, layers: Layers) -> Response:
-    (weights, bias), *rest = layers
-    slope, intercept = weights @ inputs.directions, weights @ inputs.origin + bias
-    return Network([(slope, intercept), *rest]) if rest else Affine(intercept, slope)
+    return layers

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fitting import predict
+from ..fitting import NoPrediction, predict
 from ..inputs import Inputs
 from ..pieces import Pieces
 from .registry import Response
@@ -69,8 +69,10 @@ def predict_at(regressor: Any, inputs: Inputs, points: np.ndarray) -> np.ndarray
         try:
             return predict(regressor, inputs.at(points))
         except ValueError:
-            # If it refuses an observed decision too, the fault is elsewhere, and this raises it.
-            blank = np.full_like(predict(regressor, inputs.at(inputs.observed[1:])), np.nan)
+            try:
+                blank = np.full_like(predict(regressor, inputs.at(inputs.observed[1:])), np.nan)
+            except ValueError as error:  # it refuses an observed decision too
+                raise NoPrediction(f"The regressor has no prediction at these covariates: {error}") from error
     if len(points) <= 1:
         return blank[: len(points)]
     return np.vstack([predict_at(regressor, inputs, half) for half in np.array_split(points, 2)])

@@ -30,26 +30,27 @@ class Response(ABC):
 
 
 Reader = Callable[[Any, Inputs, np.ndarray, np.ndarray], Response | None]
-READERS: dict[type, Reader] = {}
+R = TypeVar("R", bound=Reader)
+READERS: dict[type | str, Reader] = {}
 
 
-def reads(*classes: type) -> Callable[[Reader], Reader]:
-    """Register `reader(regressor, inputs, low, high)` for these classes."""
+def reads(*classes: type | str) -> Callable[[R], R]:
+    """Register `reader(regressor, inputs, low, high)` for these classes, or for their full names."""
 
-    def register(reader: Reader) -> Reader:
+    def register(reader: R) -> R:
         READERS.update(dict.fromkeys(classes, reader))
         return reader
 
     return register
 
 
-def look_up(table: Mapping[type, T], estimator: Any) -> T | None:
+def look_up(table: Mapping[Any, T], estimator: Any) -> T | None:
     """The entry for the estimator's class, or for a parent whose behaviour it cannot have changed."""
     if not {"predict", "transform"}.isdisjoint(getattr(estimator, "__dict__", ())):
         return None
     for parent in type(estimator).__mro__:
-        if parent in table:
-            return table[parent]
+        if entry := table.get(parent) or table.get(f"{parent.__module__}.{parent.__name__}"):
+            return entry
         behaviour = {
             name for name, member in vars(parent).items() if hasattr(member, "__get__") or callable(member)
         }

@@ -1,7 +1,7 @@
 """One regressor an outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,7 @@ def _stack(models: Iterable[tuple[Any, Inputs]], low: np.ndarray, high: np.ndarr
     for model, inputs in models:
         used = inputs.directions.any(axis=0)
         own = np.flatnonzero(used) if used.any() else np.arange(len(low))
-        narrowed = Inputs(inputs.row, inputs.directions[:, own], inputs.observed[:, own])
+        narrowed = replace(inputs, directions=inputs.directions[:, own], observed=inputs.observed[:, own])
         if (part := read(model, narrowed, low[own], high[own])) is None:
             return None
         parts.append((part, own))

@@ -104,4 +104,5 @@ def _agrees(function: Callable[[Any], Any], inputs: Inputs, directions: np.ndarr
     )
     moving = outputs.moving
     errors, sizes = abs(claimed[:, moving] - actual[:, moving]), abs(actual[:, moving]).max(axis=0)
-    return bool((claimed[:, ~moving] == actual[:, ~moving]).all() and (errors <= 1e-12 * sizes).all())
+    same = (claimed == actual) | (pd.isna(claimed) & pd.isna(actual))
+    return bool(same[:, ~moving].all() and (errors <= 1e-12 * sizes).all())

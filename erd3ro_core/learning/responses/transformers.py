@@ -14,7 +14,8 @@ from sklearn import feature_selection as selection
 from sklearn import get_config, preprocessing
 from sklearn.compose import ColumnTransformer
 from sklearn.decomposition import PCA, TruncatedSVD
-from sklearn.impute import SimpleImputer
+from sklearn.frozen import FrozenEstimator
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ..inputs import Inputs
@@ -33,20 +34,25 @@ def pass_through_all(steps: list[tuple[str, Any]], inputs: Inputs) -> Inputs | N
 def _pass_through(transformer: Any, inputs: Inputs) -> Inputs | None:
     if transformer is None or transformer == "passthrough":
         return inputs
+    if type(transformer) is FrozenEstimator:
+        return _pass_through(transformer.estimator, inputs)
+    sparse = False
     rule, directions = look_up(RULES, transformer) or _unknown, None
     if inputs.directions.any() and (directions := rule(transformer, inputs)) is None:
         return None
-    if rule is _standard and _returns_arrays(transformer):  # the common case, spared the validation
+    if (
+        rule is _standard and not inputs.sparse and _returns_arrays(transformer)
+    ):  # the common case, spared the validation
         row = (inputs.origin - (transformer.mean_ if transformer.with_mean else 0))[None]
         row = row if transformer.scale_ is None else row / transformer.scale_
     else:
-        row = transformer.transform(inputs.row.copy())
-        row = row.toarray() if sp.issparse(row) else row
+        row = transformer.transform(sp.csr_matrix(inputs.row) if inputs.sparse else inputs.row.copy())
+        row = row.toarray() if (sparse := sp.issparse(row)) else row
     if directions is None:
         directions = np.zeros((np.shape(row)[-1], inputs.directions.shape[1]))
     elif np.ndim(row) != 2 or not isinstance(row, np.ndarray | pd.DataFrame):
         return None
-    return Inputs(row, directions, inputs.observed)
+    return Inputs(row, directions, inputs.observed, sparse)
 
 
 def _returns_arrays(transformer: Any) -> bool:
@@ -79,8 +85,11 @@ def _selection(selector: Any, inputs: Inputs) -> np.ndarray:
 
 
 def _imputation(imputer: Any, inputs: Inputs) -> np.ndarray | None:
-    """A decision is never NaN, so it passes untouched."""
-    if not pd.isna(imputer.missing_values) or pd.isna(imputer.statistics_).any():
+    """A decision is never NaN, so it passes untouched. But neighbours would fill a gap by it."""
+    simple = isinstance(imputer, SimpleImputer)
+    if not pd.isna(imputer.missing_values) or not simple and np.isnan(inputs.origin).any():
+        return None
+    if pd.isna(imputer.statistics_).any() if simple else not imputer._valid_mask.all():  # it drops a column
         return None
     indicators = len(imputer.indicator_.features_) if imputer.add_indicator else 0
     return np.pad(inputs.directions, [(0, indicators), (0, 0)])
@@ -150,6 +159,7 @@ RULES: dict[type, Callable[[Any, Inputs], np.ndarray | None]] = {
     PCA: _projection,
     TruncatedSVD: _projection,
     SimpleImputer: _imputation,
+    KNNImputer: _imputation,
     Pipeline: _chain,
     FeatureUnion: _union,
     ColumnTransformer: _by_column,

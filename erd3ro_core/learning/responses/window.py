@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..inputs import Inputs
-from ..kernel import KernelRegression
+from ..kernel import KernelRegression, WindowErrors
 from ..pieces import Pieces
 from .registry import Response, reads
 
 GRAZING = 1e-14  # of the squared bandwidth: rounding may put such a row just inside its window
+NEAR = 1 + 1e-6  # bandwidths: a row is kept if rounding might bring the box within its reach
+DROWNED = 1e-4  # a running sum that falls to this share of its peak has lost digits to cancellation
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,26 @@ class Window(Response):
         return not len(self.reach)
 
     def pieces(self, low: float, high: float) -> Pieces:
+        left, right, sums = self.sums(low, high)
+        return Pieces.steps(left, right, sums[:, :-1] / sums[:, -1:])
+
+    def sums(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ends of the pieces, and on each the window's weighted outcomes and then its weight."""
         middles, half = self.intervals()
         events = np.concatenate([middles - half, middles + half])
         order = events.argsort(kind="stable")[: 2 * np.count_nonzero(half >= 0)]
         events, rows, signs = events[order], order % len(half), np.where(order < len(half), 1.0, -1.0)
-        changes = signs * self.weights[rows]
-        sums = (changes[:, None] * self.outcomes.take(rows, axis=0)).cumsum(axis=0)
+        summands = np.column_stack([self.outcomes * self.weights[:, None], self.weights])
+        running = (signs[:, None] * summands.take(rows, axis=0)).cumsum(axis=0)
         # Where different windows end at one price, that price is a piece, for predict() to settle.
         left, right, middles = events[:-1], events[1:], middles[rows]
         distinct = (left < right) | (signs[:-1] > signs[1:]) | (middles[:-1] != middles[1:])
         kept = (distinct & (signs.cumsum()[:-1] > 0) & (low <= right) & (left <= high)).nonzero()[0]
-        means = sums.take(kept, axis=0) / changes.cumsum()[kept, None]
-        return Pieces.steps(np.maximum(left[kept], low), np.minimum(right[kept], high), means)
+        sums = running.take(kept, axis=0)
+        for piece in (abs(sums) < DROWNED * abs(running).max(axis=0, initial=0)).any(axis=1).nonzero()[0]:
+            passed = slice(kept[piece] + 1)
+            sums[piece] = np.bincount(rows[passed], signs[passed], len(half)) @ summands
+        return np.maximum(left[kept], low), np.minimum(right[kept], high), sums
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each window's middle and half width on the one decision; NaN, which sorts last, if it misses."""
@@ -59,18 +69,33 @@ def read_kernel(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -
     rows = (reach >= -GRAZING * model.bandwidth**2).nonzero()[0]
     transform, centres, reach = inputs.directions[moving], offsets.take(rows, 0)[:, moving], reach[rows]
     if len(low) > 1:  # one decision's windows are cut to size in `pieces`
-        near = _squared_distances(transform, centres, low, high) <= reach + GRAZING * model.bandwidth**2
+        near = _squared_distances(model.points_[rows], inputs, low, high) <= (NEAR * model.bandwidth) ** 2
         rows, centres, reach = rows[near], centres[near], reach[near]
     return Window(
         transform, centres, np.maximum(reach, 0), model.outcomes_.take(rows, 0), model.weights_[rows]
     )
 
 
+@dataclass(frozen=True)
+class WindowError(Response):
+    window: Window
+    model: WindowErrors
+
+    def pieces(self, low: float, high: float) -> Pieces:
+        left, right, sums = self.window.sums(low, high)
+        return Pieces.steps(left, right, self.model.from_sums(sums))
+
+
+@reads(WindowErrors)
+def read_errors(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> WindowError:
+    return WindowError(read_kernel(model, inputs, low, high), model)
+
+
 def bandwidth_advice(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> str | None:
     """What to say if `model` is a kernel whose window is empty all over the box."""
     if not isinstance(model, KernelRegression):
         return None
-    nearest = np.sqrt(_squared_distances(inputs.directions, model.points_ - inputs.origin, low, high).min())
+    nearest = np.sqrt(_squared_distances(model.points_, inputs, low, high).min())
     if nearest < model.bandwidth:
         return None
     return (
@@ -79,10 +104,6 @@ def bandwidth_advice(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarr
     )
 
 
-def _squared_distances(transform: np.ndarray, centres: np.ndarray, low: Any, high: Any) -> np.ndarray:
-    """A lower bound on |transform @ z - centre|^2 over the box; exact if each decision is one feature."""
-    with np.errstate(invalid="ignore"):
-        ends = np.where(transform == 0, 0, [transform * low, transform * high])
-    return ((centres - centres.clip(ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1))) ** 2).sum(
-        axis=1
-    )
+def _squared_distances(points: np.ndarray, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A lower bound on each point's squared distance over the box; exact if each decision is one feature."""
+    return ((points - points.clip(*inputs.range(low, high))) ** 2).sum(axis=1)

@@ -1,0 +1,111 @@
+"""XGBoost and LightGBM, read from their own dumps. They are registered by name, so neither is imported.
+
+A split on a category or a missing value is decided here, and given a cut that keeps the decision.
+"""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs import Inputs
+from .forest import Forest, Nodes, float32_cut, forest_of
+from .registry import reads
+
+# The objectives whose prediction is the plain sum of the trees. The others have a link.
+XGBOOST_SUMS = {
+    f"reg:{loss}error" for loss in ("squared", "absolute", "pseudohuber", "quantile", "squaredlog")
+}
+LIGHTGBM_SUMS = {"regression", "regression_l1", "huber", "fair", "quantile", "mape", "custom"}
+LIGHTGBM_ZERO = 1.0000000180025095e-35  # it takes anything this small for 0
+
+
+@reads("xgboost.sklearn.XGBRegressor", "xgboost.sklearn.XGBRFRegressor")
+def read_xgboost(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    """A row goes left if its feature is below the threshold in float32, and the trees add up in float32."""
+    learner = json.loads(model.get_booster().save_raw("json"))["learner"]
+    booster, blanks = learner["gradient_booster"], [model.missing, *[0] * inputs.sparse]
+    if learner["objective"]["name"] not in XGBOOST_SUMS or booster["name"] == "gblinear":
+        return None
+    dump, inputs = booster.get("gbtree", booster)["model"], _coded(inputs)
+    if any(_reaches(inputs, blank, low, high).any() for blank in blanks):
+        return None
+    missing = (
+        np.isnan(inputs.origin) | np.isin(np.float32(inputs.origin), np.array(blanks, "f4")) & ~inputs.moving
+    )
+    parameters = learner["learner_model_param"]
+    outcomes = np.eye(int(parameters["num_target"]))
+    base = np.float32(json.loads(parameters["base_score"])) * np.ones(len(outcomes))
+    count = dump["iteration_indptr"][getattr(model, "best_iteration", -2) + 1]
+    trees, weights = [], np.array(booster.get("weight_drop", [1] * count), "f4")
+    for tree, outcome, weight in zip(dump["trees"][:count], dump["tree_info"], weights, strict=False):
+        if int(tree["tree_param"]["size_leaf_vector"]) > 1:
+            return None
+        feature, conditions = np.array(tree["split_indices"]), np.float32(tree["split_conditions"])
+        cut = float32_cut(np.nextafter(conditions, np.float32(-np.inf)))
+        for node, start, size in zip(
+            *(tree[f"categories_{k}"] for k in ("nodes", "segments", "sizes")), strict=True
+        ):
+            if inputs.moving[feature[node]]:
+                return None
+            listed = np.floor(inputs.origin[feature[node]]) in tree["categories"][start : start + size]
+            cut[node] = -np.inf if listed else np.inf
+        cut = np.where(missing[feature], np.where(tree["default_left"], np.inf, -np.inf), cut)
+        values = np.outer(weight * conditions, outcomes[outcome])  # a leaf's condition is its value
+        trees.append(Nodes(tree["left_children"], tree["right_children"], feature, cut, values))
+    forest = forest_of(base, trees, inputs, low, high)
+    return forest and replace(forest, precision=np.float32)
+
+
+@reads("lightgbm.sklearn.LGBMRegressor")
+def read_lightgbm(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
+    """A row goes left if its feature is at most the threshold in float64."""
+    dump = model.booster_.dump_model()  # up to the best iteration, as in predict()
+    coded = _coded(inputs, dump["pandas_categorical"])
+    if dump.get("objective", "custom") not in LIGHTGBM_SUMS:
+        return None
+    origin, moving, at_zero = coded.origin, coded.moving, _reaches(coded, 0, low, high)
+    trees, factor = [], 1 / len(dump["tree_info"]) if dump["average_output"] else 1
+    for tree in dump["tree_info"]:
+        nodes, rows = [tree["tree_structure"]], []
+        for node in nodes:  # which grows as it is read
+            if "leaf_coeff" in node:
+                return None
+            if (j := node.get("split_feature")) is None:
+                rows.append((0, 0, 0, 0.0, [factor * node["leaf_value"]]))
+                continue
+            if moving[j] and node["decision_type"] == "==" or at_zero[j] and node["missing_type"] == "Zero":
+                return None
+            cut = node["threshold"] if moving[j] else np.inf if _goes_left(node, origin[j]) else -np.inf
+            rows.append((len(nodes), len(nodes) + 1, j, cut, [0.0]))
+            nodes += [node["left_child"], node["right_child"]]
+        trees.append(Nodes(*map(np.array, zip(*rows, strict=True))))
+    return forest_of(np.zeros(1), trees, coded, low, high)
+
+
+def _goes_left(node: dict[str, Any], entry: float) -> bool:
+    if node["decision_type"] == "==":
+        return not np.isnan(entry) and str(int(entry)) in str(node["threshold"]).split("||")
+    number = entry if abs(entry) > LIGHTGBM_ZERO else 0.0
+    missing = {"None": False, "NaN": np.isnan(entry), "Zero": number == 0}[node["missing_type"]]
+    return node["default_left"] if missing else number <= node["threshold"]
+
+
+def _coded(inputs: Inputs, categories: list[list] | None = None) -> Inputs:
+    """With each categorical column as its code, among the `categories` of the fit or else its own."""
+    if not isinstance(inputs.row, pd.DataFrame):
+        return inputs
+    row = inputs.row.copy()
+    for i, j in enumerate(np.flatnonzero(row.dtypes == "category")):
+        column = row.iloc[:, j]
+        codes = (column.cat.set_categories(categories[i]) if categories else column).cat.codes
+        row.isetitem(j, codes.where(codes >= 0))
+    return replace(inputs, row=row.to_numpy(float, na_value=np.nan))
+
+
+def _reaches(inputs: Inputs, value: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Which features can take `value` as the decisions move. If it means "missing", that is no box."""
+    least, most = inputs.range(low, high)
+    return inputs.moving & (least <= value) & (value <= most)

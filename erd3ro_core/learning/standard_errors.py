@@ -1,0 +1,175 @@
+"""How far the forecast mean would move with another sample: its variance, and not its bias.
+
+Most families forecast a weighted sum Σ l_i(x, z) y_i, whose variance is σ² Σ l_i² s_i² if row i's error has
+the size σ s_i. The rest are refitted on resamples. Either way the standard error is the length of a linear
+map of a *basis*: a small regressor in its own right, which is predicted and cut into pieces like any other.
+"""
+
+from copy import copy, deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.linear_model import Ridge, RidgeCV
+
+from .fitting import fit_clone, predict
+from .kernel import WindowErrors
+from .least_squares import Design
+from .leave_one_out import jackknife_residuals
+from .observations import Observations
+from .parts import Part, parts_of
+from .relu import Layers, ReluNetwork, forward
+from .responses import affine, forest, neighbours, network, window, wrappers
+from .responses.registry import READERS, look_up
+from .scales import Scale
+from .tables import Table, as_matrix, take_rows
+
+RESAMPLES = 20  # leaves about a sixth of noise in the standard error, and each is a whole refit
+MOSTLY_SPENT = 0.9  # a fit that uses more of the degrees of freedom leaves residuals that say little of σ
+
+Spread = tuple[list[Any], np.ndarray]  # bases, with T outputs in all, and loadings (outcomes or 1, r, T)
+
+
+@dataclass(frozen=True)
+class SamplingError:
+    """Standard error j is  |loadings[j] @ the outputs of `bases`, side by side|.  Computed on first use."""
+
+    template: Any
+    regressor: Any
+    data: Observations
+    scale: Scale
+    folds: int
+    jackknifed: tuple[np.ndarray, np.ndarray] | None  # the model's residuals and their probabilities, if so
+
+    @property
+    def bases(self) -> list[Any]:
+        return self._spread[0]
+
+    @property
+    def loadings(self) -> np.ndarray:
+        return self._spread[1]
+
+    @cached_property
+    def _spread(self) -> Spread:
+        data, sizes = self.data, self.scale.at(self.data)
+        sizes = np.where(np.isnan(sizes), np.nanmean(sizes, axis=0), sizes)
+        bases, blocks = [], []
+        for part in parts_of(self.regressor, list(range(data.y.width))):
+            own, loadings = self._of_part(part, sizes)
+            bases += [part.ending_in(basis) for basis in own]
+            blocks.append((part.outcomes, loadings))
+        ends = np.cumsum([block.shape[2] for _, block in blocks])
+        loadings = np.zeros((data.y.width, max(block.shape[1] for _, block in blocks), ends[-1]))
+        for (outcomes, block), end in zip(blocks, ends, strict=True):
+            loadings[outcomes, : block.shape[1], end - block.shape[2] : end] = block
+        return bases, loadings
+
+    def _of_part(self, part: Part, sizes: np.ndarray) -> Spread:
+        reader = affine.read_constant if part.estimator is None else look_up(READERS, part.estimator)
+        if reader in (None, wrappers.read_frozen) or part.bent:
+            raise ValueError(
+                f"{type(part.estimator).__name__}{' on a transformed target' * part.bent} has no standard "
+                "error. Linear models, KernelRegression, ReLU networks, neighbours, trees, forests and "
+                "boosting have one, unless they are frozen. Use one of those, or a fixed radius."
+            )
+        if len(self.data) < 2:
+            raise ValueError("One row has no standard error. Give more observations.")
+        features = part.transform(self.data.features)
+        own = sizes if sizes.shape[1] == 1 else sizes[:, part.outcomes]
+        if (spread := _weighted_sum(reader, part.estimator, features, self.data, own)) is None:
+            return _resampled(part, features, self.data)
+        (basis,), loadings = spread
+        values = predict(basis, features)
+        variances = np.column_stack([((values @ loading.T) ** 2).sum(axis=1) for loading in loadings])
+        spent = self.data.probabilities @ (variances / own**2)
+        return [basis], self._sigma(part.outcomes, sizes, spent)[:, None, None] * loadings
+
+    def _sigma(self, outcomes: list[int], sizes: np.ndarray, spent: np.ndarray) -> np.ndarray:
+        """The forecast's own variance, `spent` · σ², is missing in sample and added out of sample."""
+        if self.jackknifed and self.regressor is not None:
+            residuals, shares = self.jackknifed
+            return np.sqrt(shares @ residuals[:, outcomes] ** 2 / (1 + spent))
+        residuals, share = self._in_sample, 1 - spent
+        if spent.max() > MOSTLY_SPENT and self.regressor is not None:
+            residuals, share = self._out_of_sample, 1 + spent
+        known = np.isfinite(residuals).all(axis=1)
+        squares = (residuals / sizes)[known][:, outcomes] ** 2
+        return np.sqrt(np.average(squares, axis=0, weights=self.data.probabilities[known]) / share)
+
+    @cached_property
+    def _in_sample(self) -> np.ndarray:
+        if self.regressor is None:
+            return self.data.outcomes - self.data.probabilities @ self.data.outcomes
+        return self.data.outcomes - predict(self.regressor, self.data.features)
+
+    @cached_property
+    def _out_of_sample(self) -> np.ndarray:
+        return jackknife_residuals(self.template, self.regressor, self.data, self._in_sample, self.folds)
+
+
+def _weighted_sum(reader: Any, model: Any, table: Table, data: Observations, sizes: Any) -> Spread | None:
+    """The standard error at σ = 1, for a family whose forecast is a weighted sum of the outcomes."""
+    shares, each = data.probabilities, np.eye(sizes.shape[1])[:, None]
+    total = len(data) if data.weights is None else data.weights.sum()
+    if reader is affine.read_known:  # nothing is learnt
+        return [_Basis([(np.zeros((1, table.shape[1])), np.zeros(1))])], np.zeros((1, 1, 1))
+    if reader is affine.read_constant:
+        return _leverage([], table, np.zeros(table.shape[1], bool), shares, sizes)
+    if reader is affine.read_linear:
+        ridge = np.mean(getattr(model, "alpha_", 0) if isinstance(model, RidgeCV) else 0)
+        ridge = np.mean(model.alpha) if isinstance(model, Ridge) else ridge
+        used = np.atleast_2d(model.coef_).any(axis=0)
+        return _leverage([], table, used, shares, sizes, ridge / total, model.fit_intercept)
+    if reader is network.read_network and (layers := network.layers_of(model)):
+        *hidden, (last, _) = layers
+        return _leverage(hidden, table, np.ones(last.shape[1], bool), shares, sizes, model.alpha / len(data))
+    if reader is window.read_kernel:
+        return [WindowErrors(model.bandwidth).fit(table, sizes, shares)], each
+    if reader is neighbours.read_neighbours and model.weights in ("uniform", None):
+        return [copy(model).fit(table, sizes / np.sqrt(model.n_neighbors))], each
+    if reader is forest.read_tree:
+        tree, leaves = deepcopy(model), model.apply(table)
+        rows = sp.csr_array((shares / np.bincount(leaves, shares)[leaves], (leaves, np.arange(len(data)))))
+        tree.tree_.value[: rows.shape[0], :, 0] = np.sqrt((rows * rows) @ sizes**2)
+        return [tree], np.eye(tree.n_outputs_)[:, None]
+    return None
+
+
+class _Basis(ReluNetwork):
+    """A network with given layers."""
+
+    def __init__(self, layers: Layers) -> None:
+        self.layers = self.layers_ = layers
+        self.n_features_in_, self._shape = layers[0][0].shape[1], layers[-1][1].shape
+
+
+def _leverage(
+    hidden: Layers,
+    table: Table,
+    used: Any,
+    shares: Any,
+    sizes: Any,
+    penalty: float = 0,
+    intercept: bool = True,
+) -> Spread:
+    """Least squares on the `used` outputs of the hidden layers. The basis is 1, then those, centred."""
+    selection = np.eye(len(used))[used]
+    features = forward([*hidden, (selection, 0)], as_matrix(table, "X"))
+    design = Design(features, shares, intercept, penalty)
+    basis = _Basis([*hidden, (np.pad(selection, [(1, 0), (0, 0)]), np.append(1, -design.centre))])
+    on_basis = np.column_stack([design.on_mean, design.on_coefficients])
+    return [basis], np.array([np.linalg.qr(size[:, None] * on_basis, "r") for size in sizes.T])
+
+
+def _resampled(part: Part, table: Table, data: Observations) -> Spread:
+    """The bootstrap: the standard deviation of the forecasts of refits on rows drawn with replacement."""
+    refits, d = [], len(part.outcomes)
+    table = table.tocsr() if sp.issparse(table) else table
+    for rows in np.random.default_rng(0).integers(len(data), size=(RESAMPLES, len(data))):
+        drawn = data.take(rows)
+        outcomes = drawn.outcomes[:, part.outcomes]
+        refits.append(fit_clone(part.estimator, take_rows(table, rows), outcomes, drawn.weights))
+    centring = (np.eye(RESAMPLES) - 1 / RESAMPLES) / np.sqrt(RESAMPLES - 1)
+    return refits, np.array([np.kron(centring, outcome) for outcome in np.eye(d)])
