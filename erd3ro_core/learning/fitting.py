@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -70,7 +69,7 @@ def fit_and_predict(template: Any, data: Observations) -> tuple[Any, np.ndarray]
 
 
 def predict(regressor: Any, features: Table) -> np.ndarray:
-    if type(regressor) in ORDINARY and "predict" not in vars(regressor) and hasattr(features, "__array__"):
+    if type(regressor) in ORDINARY and "predict" not in vars(regressor):
         # Its predict() to the letter, less a validation of checked input that would be a tenth of a solve.
         values = np.asarray(features, dtype=float) @ regressor.coef_.T + regressor.intercept_
     else:
@@ -95,8 +94,10 @@ def _fit(model: Any, features: Table, outcomes: np.ndarray, weights: np.ndarray 
     options = {} if weights is None else {"sample_weight" if routing else _weight_name(model): weights.copy()}
     try:
         model.fit(features.copy(), outcomes.copy(), **options)
-    except UnsetMetadataPassedError:  # the steps do not say who wants the weights, so the last one does
-        with config_context(enable_metadata_routing=False):
+    except ValueError as error:  # by its text, because a search wraps the errors of its fits
+        if not (routing and "UnsetMetadataPassedError" in repr(error)):
+            raise
+        with config_context(enable_metadata_routing=False):  # the last step then gets the weights
             return _fit(model, features, outcomes, weights)
     return model
 

@@ -145,9 +145,8 @@ class Forecast:
     def _explicit(self, regressor: Any, box: np.ndarray) -> Pieces:
         """Its pieces on a slightly wider box, so that a jump on a bound shows."""
         wide = box + [[-self._rounding], [self._rounding]]
-        response = (
-            self.response(*wide) if regressor is self.regressor else respond(regressor, self.inputs, *wide)
-        )
+        is_mean = regressor is self.regressor
+        response = self.response(*wide) if is_mean else respond(regressor, self.inputs, *wide)
         # An opaque predict() may not be defined beyond the bounds.
         return response.pieces(*(box if isinstance(response, Opaque) else wide)[:, 0])
 
@@ -157,12 +156,10 @@ class Forecast:
             intercept, slope = np.zeros((2, len(mean), 2 * d))
             intercept[:, :d], intercept[:, d:], slope[:, :d] = mean.intercept, self.fixed_scale, mean.slope
             return replace(mean, intercept=intercept, slope=slope)
-        scale = mean if self._proportional else self._explicit(self.scale, box)
-        scale = replace(
-            scale, intercept=scale.intercept / self.scale_unit, slope=scale.slope / self.scale_unit
-        )
+        scale, unit = mean if self._proportional else self._explicit(self.scale, box), self.scale_unit
+        scale = replace(scale, intercept=scale.intercept / unit, slope=scale.slope / unit)
         both = side_by_side([mean, scale], in_step=self._proportional)
-        return both.at_least(np.append(np.full(d, -np.inf), self.scale_floor / self.scale_unit))
+        return both.at_least(np.append(np.full(d, -np.inf), self.scale_floor / unit))
 
     @property
     def _proportional(self) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge, RidgeCV
 
 from .fitting import fit_clone, predict
@@ -112,19 +113,13 @@ class SamplingError:
 def _weighted_sum(reader: Any, model: Any, table: Table, data: Observations, sizes: Any) -> Spread | None:
     """The standard error at σ = 1, for a family whose forecast is a weighted sum of the outcomes."""
     shares, each = data.probabilities, np.eye(sizes.shape[1])[:, None]
-    total = len(data) if data.weights is None else data.weights.sum()
-    if reader is affine.read_known:  # nothing is learnt
-        return [_Basis([(np.zeros((1, table.shape[1])), np.zeros(1))])], np.zeros((1, 1, 1))
-    if reader is affine.read_constant:
-        return _leverage([], table, np.zeros(table.shape[1], bool), shares, sizes)
+    if reader in (affine.read_constant, affine.read_known):
+        errors = np.sqrt(shares**2 @ sizes**2) * (reader is affine.read_constant)  # else nothing is learnt
+        return [DummyRegressor().fit(table, np.ones(len(data)))], errors[:, None, None]
     if reader is affine.read_linear:
-        ridge = np.mean(getattr(model, "alpha_", 0) if isinstance(model, RidgeCV) else 0)
-        ridge = np.mean(model.alpha) if isinstance(model, Ridge) else ridge
-        used = np.atleast_2d(model.coef_).any(axis=0)
-        return _leverage([], table, used, shares, sizes, ridge / total, model.fit_intercept)
+        return _leverage(model, [], np.atleast_2d(model.coef_), table, data, sizes)
     if reader is network.read_network and (layers := network.layers_of(model)):
-        *hidden, (last, _) = layers
-        return _leverage(hidden, table, np.ones(last.shape[1], bool), shares, sizes, model.alpha / len(data))
+        return _leverage(model, layers[:-1], layers[-1][0], table, data, sizes)
     if reader is window.read_kernel:
         return [WindowErrors(model.bandwidth).fit(table, sizes, shares)], each
     if reader is neighbours.read_neighbours and model.weights in ("uniform", None):
@@ -137,30 +132,25 @@ def _weighted_sum(reader: Any, model: Any, table: Table, data: Observations, siz
     return None
 
 
+def _leverage(model: Any, hidden: Layers, last: Any, table: Table, data: Observations, sizes: Any) -> Spread:
+    """Least squares on the inputs that the `last` weights use. The basis is 1, then those, centred."""
+    shrinks = hidden or isinstance(model, Ridge | RidgeCV)
+    alpha = getattr(model, "alpha_", getattr(model, "alpha", 0)) if shrinks else 0
+    penalty = np.mean(alpha) / (len(data) if hidden or data.weights is None else data.weights.sum())
+    used = np.eye(last.shape[1])[last.any(axis=0)]
+    features = forward([*hidden, (used, 0)], as_matrix(table, "X"))
+    design = Design(features, data.probabilities, getattr(model, "fit_intercept", True), penalty)
+    basis = _Basis([*hidden, (np.pad(used, [(1, 0), (0, 0)]), np.append(1, -design.centre))])
+    on_basis = np.column_stack([design.on_mean, design.on_coefficients])
+    return [basis], np.array([np.linalg.qr(size[:, None] * on_basis, "r") for size in sizes.T])
+
+
 class _Basis(ReluNetwork):
     """A network with given layers."""
 
     def __init__(self, layers: Layers) -> None:
         self.layers = self.layers_ = layers
         self.n_features_in_, self._shape = layers[0][0].shape[1], layers[-1][1].shape
-
-
-def _leverage(
-    hidden: Layers,
-    table: Table,
-    used: Any,
-    shares: Any,
-    sizes: Any,
-    penalty: float = 0,
-    intercept: bool = True,
-) -> Spread:
-    """Least squares on the `used` outputs of the hidden layers. The basis is 1, then those, centred."""
-    selection = np.eye(len(used))[used]
-    features = forward([*hidden, (selection, 0)], as_matrix(table, "X"))
-    design = Design(features, shares, intercept, penalty)
-    basis = _Basis([*hidden, (np.pad(selection, [(1, 0), (0, 0)]), np.append(1, -design.centre))])
-    on_basis = np.column_stack([design.on_mean, design.on_coefficients])
-    return [basis], np.array([np.linalg.qr(size[:, None] * on_basis, "r") for size in sizes.T])
 
 
 def _resampled(part: Part, table: Table, data: Observations) -> Spread:

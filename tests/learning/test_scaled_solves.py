@@ -10,7 +10,9 @@ import erd3ro_core as er
 
 @pytest.mark.parametrize("support", [None, (0, np.inf)])
 @pytest.mark.parametrize("scale_on", ["covariates", "all"])
-@pytest.mark.parametrize("scale", [LinearRegression(), DecisionTreeRegressor(max_depth=2, random_state=0)])
+@pytest.mark.parametrize(
+    "scale", [LinearRegression(), DecisionTreeRegressor(max_depth=2, random_state=0), "forecast"]
+)
 def test_no_price_and_stock_beat_the_solution(scale, scale_on, support):
     rng, risk = np.random.default_rng(0), er.MeanCVaR(1, 0.8)
     x, prices = rng.uniform(1, 3, 40), rng.uniform(100, 300, 40)
@@ -30,3 +32,17 @@ def test_no_price_and_stock_beat_the_solution(scale, scale_on, support):
     least = min(map(least_cost, np.linspace(100, 300, 41)))
     assert solution.bound <= least + 1e-9 * abs(least)
     assert solution.cost == pytest.approx(least, rel=0.03)
+
+
+@pytest.mark.parametrize("method", ["auto", "extensive", "benders"])
+@pytest.mark.parametrize("scale", [LinearRegression(), "forecast"])
+def test_the_cost_follows_the_units_of_demand(scale, method):
+    rng, problem = np.random.default_rng(0), er.shipment_pricing([[1]], 2, 12, price_bounds=(2, 9))
+    x, prices = rng.uniform(1, 3, 8), rng.uniform(2, 9, 8)
+    demand, costs = rng.normal(140 - 12 * prices, 4 * x), []
+    for unit in 1, 1e9, 1e-10:
+        model = er.ResidualModel(scale=scale).fit(x, prices, unit * demand)
+        solution = er.solve(problem, model, 2, radius=unit, method=method)
+        assert solution.status == "optimal"
+        costs.append(solution.cost / unit)
+    np.testing.assert_allclose(costs, costs[0], rtol=1e-5)

@@ -15,9 +15,7 @@ from .forest import Forest, Nodes, float32_cut, forest_of
 from .registry import reads
 
 # The objectives whose prediction is the plain sum of the trees. The others have a link.
-XGBOOST_SUMS = {
-    f"reg:{loss}error" for loss in ("squared", "absolute", "pseudohuber", "quantile", "squaredlog")
-}
+XGBOOST_SUMS = {f"reg:{e}error" for e in ("squared", "absolute", "pseudohuber", "quantile", "squaredlog")}
 LIGHTGBM_SUMS = {"regression", "regression_l1", "huber", "fair", "quantile", "mape", "custom"}
 LIGHTGBM_ZERO = 1.0000000180025095e-35  # it takes anything this small for 0
 
@@ -32,9 +30,8 @@ def read_xgboost(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) 
     dump, inputs = booster.get("gbtree", booster)["model"], _coded(inputs)
     if any(_reaches(inputs, blank, low, high).any() for blank in blanks):
         return None
-    missing = (
-        np.isnan(inputs.origin) | np.isin(np.float32(inputs.origin), np.array(blanks, "f4")) & ~inputs.moving
-    )
+    origin, moving = inputs.origin, inputs.moving
+    missing = np.isnan(origin) | np.isin(origin.astype("f4"), np.array(blanks, "f4")) & ~moving
     parameters = learner["learner_model_param"]
     outcomes = np.eye(int(parameters["num_target"]))
     base = np.float32(json.loads(parameters["base_score"])) * np.ones(len(outcomes))
@@ -43,15 +40,14 @@ def read_xgboost(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) 
     for tree, outcome, weight in zip(dump["trees"][:count], dump["tree_info"], weights, strict=False):
         if int(tree["tree_param"]["size_leaf_vector"]) > 1:
             return None
-        feature, conditions = np.array(tree["split_indices"]), np.float32(tree["split_conditions"])
+        feature = np.array(tree["split_indices"]).clip(max=len(origin) - 1)  # a pruned node names none
+        conditions = np.array(tree["split_conditions"], "f4")
         cut = float32_cut(np.nextafter(conditions, np.float32(-np.inf)))
-        for node, start, size in zip(
-            *(tree[f"categories_{k}"] for k in ("nodes", "segments", "sizes")), strict=True
-        ):
-            if inputs.moving[feature[node]]:
+        lists = np.split(tree["categories"], tree["categories_segments"][1:])
+        for node, to_the_right in zip(tree["categories_nodes"], lists, strict=False):
+            if moving[feature[node]]:
                 return None
-            listed = np.floor(inputs.origin[feature[node]]) in tree["categories"][start : start + size]
-            cut[node] = -np.inf if listed else np.inf
+            cut[node] = -np.inf if np.floor(origin[feature[node]]) in to_the_right else np.inf
         cut = np.where(missing[feature], np.where(tree["default_left"], np.inf, -np.inf), cut)
         values = np.outer(weight * conditions, outcomes[outcome])  # a leaf's condition is its value
         trees.append(Nodes(tree["left_children"], tree["right_children"], feature, cut, values))

@@ -12,7 +12,7 @@ from .registry import Response, reads
 
 GRAZING = 1e-14  # of the squared bandwidth: rounding may put such a row just inside its window
 NEAR = 1 + 1e-6  # bandwidths: a row is kept if rounding might bring the box within its reach
-DROWNED = 1e-4  # a running sum that falls to this share of its peak has lost digits to cancellation
+DROWNED = 1e-6  # a running sum that is under this share of all its terms has lost digits to cancellation
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ class Window(Response):
         order = events.argsort(kind="stable")[: 2 * np.count_nonzero(half >= 0)]
         events, rows, signs = events[order], order % len(half), np.where(order < len(half), 1.0, -1.0)
         summands = np.column_stack([self.outcomes * self.weights[:, None], self.weights])
-        running = (signs[:, None] * summands.take(rows, axis=0)).cumsum(axis=0)
         # Where different windows end at one price, that price is a piece, for predict() to settle.
         left, right, middles = events[:-1], events[1:], middles[rows]
         distinct = (left < right) | (signs[:-1] > signs[1:]) | (middles[:-1] != middles[1:])
         kept = (distinct & (signs.cumsum()[:-1] > 0) & (low <= right) & (left <= high)).nonzero()[0]
-        sums = running.take(kept, axis=0)
-        for piece in (abs(sums) < DROWNED * abs(running).max(axis=0, initial=0)).any(axis=1).nonzero()[0]:
+        sums = (signs[:, None] * summands.take(rows, axis=0)).cumsum(axis=0).take(kept, axis=0)
+        drowned = abs(sums) < DROWNED * (np.ones(len(half)) @ abs(summands))
+        for piece in drowned.any(axis=1).nonzero()[0] if drowned.any() else ():
             passed = slice(kept[piece] + 1)
             sums[piece] = np.bincount(rows[passed], signs[passed], len(half)) @ summands
         return np.maximum(left[kept], low), np.minimum(right[kept], high), sums
