@@ -146,7 +146,7 @@ def respell(table: Table) -> Table:
 
 def _explain(error: Exception, features: Table) -> None:
     """Raise a clearer error where the cause is in X."""
-    if "could not convert string" in str(error) and isinstance(features, pd.DataFrame):
+    if re.search("could not (convert string|be promoted)", str(error)) and isinstance(features, pd.DataFrame):
         raise ValueError(
             f"The text columns {list(features.select_dtypes(exclude=['number', 'bool']))} of X reached a "
             "regressor that needs numbers. Encode them in a pipeline, with OneHotEncoder."

@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 from .least_squares import Design
 from .own_price import OwnPrice
 from .responses.wrappers import target_map
-from .tables import Table, as_matrix, take_columns
+from .tables import Table, as_matrix, as_pandas, take_columns
 
 
 class Part(NamedTuple):
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
     def transform(self, features: Table) -> Table:
         for step in self.steps:
-            features = step.transform(features.copy())
+            features = as_pandas(step.transform(features.copy()))
         return features
 
     def ending_in(self, last: Any) -> Any:
@@ -49,7 +49,7 @@ def parts_of(model: Any, outcomes: list[int], steps: tuple = (), bent: bool = Fa
     elif isinstance(model, OwnPrice):
         for own, outcome, columns in zip(model.estimators_, outcomes, model.columns_, strict=True):
             selection = FunctionTransformer(take_columns, kw_args={"columns": columns})
-            yield from parts_of(own, [outcome], (*steps, selection), bent)
+            yield from parts_of(own, [outcome], (*steps, selection.set_output(transform="default")), bent)
     else:
         yield Part(model, steps, outcomes, bent)
 

@@ -16,6 +16,7 @@ Data: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]  # or anoth
 Row: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, float | str | None]  # one observation
 Table = Any  # a two-dimensional array or a DataFrame
 NUMBER = (int, float, np.integer, np.floating)
+PANDAS_DTYPES = {nw.Categorical: "category", nw.Enum: "category", nw.Boolean: "boolean", nw.Decimal: "float"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Columns:
 
     def match_row(self, row: Any) -> Table:
         """One observation (a sequence, Series, mapping or one-row table) as a table in this layout."""
-        row = _to_pandas(row, series=False)
+        row = as_pandas(row, series=False)
         if isinstance(row, pd.Series | Mapping):
             row = dict(row.items())
             if self.names and not self.text and all(name in row for name in self.names):
@@ -170,7 +171,7 @@ def take_columns(table: Table, columns: Any) -> Table:
     return table.iloc[:, columns] if isinstance(table, pd.DataFrame) else table[:, columns]
 
 
-def _to_pandas(data: Any, series: bool = True) -> Any:
+def as_pandas(data: Any, series: bool = True) -> Any:
     """Another library's dataframe or named series as a pandas DataFrame; anything else as it is."""
     if isinstance(data, np.ndarray):
         return pd.DataFrame(data) if data.dtype.names else data
@@ -184,12 +185,12 @@ def _to_pandas(data: Any, series: bool = True) -> Any:
     frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
     # Column by column, because the libraries' own conversions need pyarrow.
     table = pd.DataFrame({column.name: column.to_numpy() for column in frame.iter_columns()})
-    labels = [name for name, dtype in frame.schema.items() if dtype in (nw.Categorical, nw.Enum)]
-    return table.astype(dict.fromkeys(labels, "category"))
+    kinds = {name: PANDAS_DTYPES.get(type(dtype)) for name, dtype in frame.schema.items()}
+    return table.astype({name: kind for name, kind in kinds.items() if kind and table[name].dtype != bool})
 
 
 def _tabular(data: Any, label: str) -> Table:
-    data = _to_pandas(data)
+    data = as_pandas(data)
     if isinstance(data, pd.Series | Mapping | pd.DataFrame):
         return pd.DataFrame(data)
     try:

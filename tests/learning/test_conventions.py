@@ -271,3 +271,15 @@ def test_errors_in_proportion_need_positive_forecasts():
     ]:
         with pytest.raises(ValueError, match=message):
             er.ResidualModel(**{"scale": "forecast"} | options).fit(*data)
+
+
+def test_polars_gaps_decimals_and_output():
+    table = pl.DataFrame({"heat": pl.Series(X.heat).cast(pl.Decimal(9, 6)), "sale": [None, *X.sale[1:]]})
+    regressor = make_pipeline(SimpleImputer(), StandardScaler(), Ridge())
+    expected = er.ResidualModel(regressor).fit(X[["heat"]].assign(sale=X.sale[1:] * 1.0), Z, Y)
+    with config_context(transform_output="polars"):
+        model = er.ResidualModel(regressor).fit(table, Z, Y)
+        assert_exact(model.forecast(TODAY))
+        errors = model.standard_error(TODAY, 5)
+    np.testing.assert_allclose(errors, expected.standard_error(TODAY, 5), 1e-5)
+    assert (model.observations.features.dtypes == "float64").all()

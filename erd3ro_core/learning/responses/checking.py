@@ -16,6 +16,7 @@ from .window import Window
 
 SPOTS = 12
 AGREEMENT = 1e-5  # of the largest prediction: some libraries add up in single precision
+NOISE = 1e-13  # of the largest output: another that should be 0 may be off by this
 
 
 def agrees(response: Response, regressor: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> bool:
@@ -30,7 +31,8 @@ def agrees(response: Response, regressor: Any, inputs: Inputs, low: np.ndarray, 
     actual, claimed = predict_at(regressor, inputs, points), values_at(response, points)
     if claimed is None:
         return True
-    tolerance = AGREEMENT * abs(np.nan_to_num(actual)).max(axis=0)
+    sizes = abs(np.nan_to_num(actual)).max(axis=0)
+    tolerance = AGREEMENT * sizes + NOISE * sizes.max()
     return claimed.shape == actual.shape and np.allclose(claimed, actual, 0, tolerance, equal_nan=True)
 
 

@@ -19,6 +19,7 @@ from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ..inputs import Inputs
+from ..tables import as_pandas
 from .registry import look_up
 from .tracing import trace
 
@@ -47,7 +48,7 @@ def _pass_through(transformer: Any, inputs: Inputs) -> Inputs | None:
         row = row if transformer.scale_ is None else row / transformer.scale_
     else:
         row = transformer.transform(sp.csr_matrix(inputs.row) if inputs.sparse else inputs.row.copy())
-        row = row.toarray() if (sparse := sp.issparse(row)) else row
+        row = row.toarray() if (sparse := sp.issparse(row)) else as_pandas(row)
     if directions is None:
         directions = np.zeros((np.shape(row)[-1], inputs.directions.shape[1]))
     elif np.ndim(row) != 2 or not isinstance(row, np.ndarray | pd.DataFrame):
