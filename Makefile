@@ -10,9 +10,10 @@ PAPER := runs/paper
 reproduce: $(VENV)/.notebooks
 	$(BIN)/erd3ro reproduce $(ARGS)
 
+# Table 1 keeps one core busy for minutes, so the other notebooks are checked beside it.
 test: $(VENV)/.everything
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal --doctest-modules tests erd3ro_core erd3ro
-	$(BIN)/python -m pytest -q --nbval --nbval-current-env notebooks
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadscope --no-loadscope-reorder --nbval --nbval-current-env notebooks
 
 lab: $(VENV)/.notebooks
 	$(BIN)/jupyter lab notebooks $(ARGS)
@@ -22,12 +23,15 @@ lint: $(VENV)/.everything
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-# The committed results. A run that is stopped resumes where it was. INSTANCES=DIR adds the classics.
+# The committed results, and the pages and notebooks that show them. A run that is stopped resumes where
+# it was. INSTANCES=DIR adds the classics.
 figures: $(VENV)/.everything
 	$(BIN)/erd3ro reproduce --profile paper --out $(PAPER) $(ARGS)
 	$(BIN)/python benchmarks/run.py --out $(PAPER) $(if $(INSTANCES),--instances $(INSTANCES))
 	mkdir -p figures
 	cp $(PAPER)/table1.* $(PAPER)/figure1.* $(PAPER)/claims.* $(PAPER)/speed.* $(PAPER)/manifest.json figures/
+	$(BIN)/python benchmarks/publish.py
+	$(BIN)/python notebooks/refresh.py notebooks/04_*.ipynb notebooks/08_*.ipynb
 
 # The committed notebooks' outputs: all of them, or ARGS=notebooks/01_quick_start.ipynb
 notebooks: $(VENV)/.everything

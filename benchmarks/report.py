@@ -9,10 +9,10 @@ from scipy.stats import gmean
 
 from erd3ro.paper import table1
 from erd3ro.paper.study import markdown
-from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE
+from erd3ro_core.plots import BLUE, GREEN, ORANGE
 
 RACE, SINGLE_CUT = "Table 1's sizes", "Table 1's sizes, against single-cut"
-TITLES = table1.TITLES | {"benders-single": "Algorithm 1, single-cut"}
+RIVALS = {RACE: "the quicker of the extensive form and multi-cut", SINGLE_CUT: "single-cut"}
 
 
 def race_rows(solves: pd.DataFrame, section: str = RACE) -> list[dict]:
@@ -25,7 +25,7 @@ def race_rows(solves: pd.DataFrame, section: str = RACE) -> list[dict]:
         rows.append(
             {"section": section, "case": f"{regressor}, n = {n:,}", "seconds": ours.mean()}
             | {"seconds_least": ours.min(), "seconds_most": ours.max()}
-            | {"rival": TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
+            | {"rival": table1.TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
             | {"ratio": quicker.speed_up, "at_least": quicker.at_least}
             | {"ratio_least": (theirs / ours).min(), "ratio_most": (theirs / ours).max()}
         )
@@ -39,13 +39,14 @@ def write(rows: pd.DataFrame, out: Path) -> None:
         "One run, on the machine in speed.manifest.json. Ranges are in brackets. "
         "A rival that hit its time limit gives a lower bound, marked >.\n",
     ]
+    if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
+        parts.append(f"## Summary\n\n{markdown(_summary(races))}")
+        _draw(races.astype({"at_least": bool})).savefig(out / "speed.png", dpi=150)
     for section, group in rows.groupby("section", sort=False):
         cells = pd.DataFrame(map(_cells, group.to_dict("records"))).fillna("")
         parts.append(f"## {section}\n\n{markdown(cells)}")
         if section in (RACE, SINGLE_CUT):
             parts.append(f"Geometric mean of the ratios: {_mean_ratio(group)}.\n")
-    if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
-        _draw(races).savefig(out / "speed.png", dpi=150)
     (out / "speed.md").write_text("\n".join(parts), encoding="utf-8")
 
 
@@ -55,6 +56,23 @@ def _number(value: float) -> str:
 
 def _mean_ratio(race: pd.DataFrame) -> str:
     return "over " * bool(race.at_least.any()) + _number(gmean(race.ratio))
+
+
+def _summary(races: pd.DataFrame) -> pd.DataFrame:
+    """The ranges over Table 1's sizes."""
+
+    def span(values: pd.Series) -> str:
+        return " to ".join(
+            f"{value:,.0f}" if value >= 10 else f"{value:.2g}" for value in (min(values), max(values))
+        )
+
+    rows = [("Lifted, the default here", f"{span(1e3 * races.seconds)} ms", "", "")]
+    for section, race in races.groupby("section", sort=False):
+        method = f"On SCIP, {RIVALS[section]}"
+        rows.append((method, f"{span(race.rival_seconds)} s", span(race.ratio), _mean_ratio(race)))
+    return pd.DataFrame(
+        rows, columns=["Method", "A solve takes", "Times the lifted method's", "Geometric mean"]
+    )
 
 
 def _cells(row: dict) -> dict[str, str]:
@@ -80,7 +98,6 @@ def _cells(row: dict) -> dict[str, str]:
 
 
 def _draw(races: pd.DataFrame) -> plt.Figure:
-    rivals = {RACE: "the quicker of the extensive form and multi-cut", SINGLE_CUT: "single-cut"}
     figure, axes = plt.subplots(1, 2, figsize=(11, 5), sharex=True, sharey=True, layout="constrained")
     for ax, (section, race) in zip(axes, races.groupby("section", sort=False), strict=False):
         families = race.case.str.split(",").str[0].factorize()[0]
@@ -91,8 +108,7 @@ def _draw(races: pd.DataFrame) -> plt.Figure:
             label = "over " * row.at_least + f"{row.ratio:,.0f}×"
             beside = {"xytext": (10, 0), "textcoords": "offset points", "va": "center"}
             ax.annotate(label, (row.ratio_most, place), bbox={"color": "white", "pad": 1}, **beside)
-        ax.axvline(100, color=GREY, ls=":", zorder=0)
-        ax.set_title(f"Against {rivals[section]}\ngeometric mean {_mean_ratio(race)}", size=11)
+        ax.set_title(f"Against {RIVALS[section]}\ngeometric mean {_mean_ratio(race)}", size=11)
         ax.set_yticks(
             np.arange(len(race)), [f"{r.case}  ({1e3 * r.seconds:.1f} ms)" for r in race.itertuples()]
         )

@@ -19,6 +19,7 @@ import report
 
 from erd3ro.paper import table1
 from erd3ro.paper.case_study import DEFAULT, TABLE1_SIZES
+from erd3ro.paper.timing import TIME_LIMIT
 from erd3ro.runs import Run
 
 Section = dict[str, Callable[[], cases.Row]]
@@ -55,7 +56,7 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
 
 
 def race(run: Run, count: int, limit: int) -> list[cases.Row]:
-    """Against Table 1's two baselines, and then against single-cut, which that table does not have."""
+    """Against the two methods of the paper's own table, and then against single-cut."""
     solves = table1.measure(
         run,
         TABLE1_SIZES,
@@ -66,7 +67,7 @@ def race(run: Run, count: int, limit: int) -> list[cases.Row]:
         baseline_replications=count,
         solver="scip",
         time_limit=limit,
-        baselines=(*table1.BASELINES, "benders-single"),
+        baselines=table1.PAPERS_METHODS,
     )
     if len(wrong := table1.contradictions(solves)):
         raise RuntimeError(f"The methods disagree:\n{wrong}")
@@ -80,7 +81,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/paper"), help="for speed.{csv,md,png}")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
-    parser.add_argument("--time-limit", type=int, default=60, help="seconds for each baseline in the race")
+    parser.add_argument(
+        "--time-limit", type=int, default=TIME_LIMIT, help="seconds for a baseline in the race"
+    )
     parser.add_argument("--replications", type=int, default=5, help="histories for each size in the race")
     parser.add_argument("--instances", type=Path, help="a folder of classic instances as .npz files")
     arguments = parser.parse_args()

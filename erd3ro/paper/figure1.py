@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -14,7 +16,7 @@ from matplotlib.figure import Figure
 from erd3ro.paper import published
 from erd3ro.paper.case_study import Setting
 from erd3ro.paper.replications import redraw_history
-from erd3ro.paper.study import succeeded
+from erd3ro.paper.study import describe_tuning, setting_of, succeeded
 from erd3ro.paper.verdicts import mean_of
 from erd3ro.runs import Run
 from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
@@ -28,6 +30,7 @@ STYLES = {
     "FI-DD-SAA": (GREEN, "x"),
     "true optimum": ("black", ":"),
 }
+ABSENT = 0.25  # a gap under this share of the paper's is called absent
 PANELS = {
     "(a) All models": list(STYLES),
     "(b) OLS": ["ER-D3RO-O", "ER-DD-SAA-O", "true optimum"],
@@ -47,7 +50,8 @@ def measure(
 ) -> pd.DataFrame:
     """One row a history, with each model's out-of-sample cost and the radii chosen."""
     tasks = [{"n": n, "seed": (seed, r)} for n in sorted(set(sizes)) for r in range(replications)]
-    outcomes = succeeded(run.map(partial(redraw_history, setting=setting, radii=radii, subset=subset), tasks))
+    decide = partial(redraw_history, setting=setting, radii=radii, subset=subset)
+    outcomes = succeeded(run.map(decide, tasks, title="Deciding on each history"))
     return pd.DataFrame({"n": o.task["n"], "replication": o.task["seed"][1], **o.value} for o in outcomes)
 
 
@@ -62,12 +66,48 @@ def summarize(costs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([ours, quoted], ignore_index=True)
 
 
+def robustness_gaps(curves: pd.DataFrame) -> pd.DataFrame:
+    """What ER-D3RO saves over ER-DD-SAA, in percent of the latter's mean cost, by source and regressor."""
+    means = curves.pivot_table(index="source", columns="series", values="cost")
+    pairs = {"OLS": ("ER-D3RO-O", "ER-DD-SAA-O"), "kernel": ("ER-D3RO-K", "ER-DD-SAA-K")}
+    return pd.DataFrame(
+        {
+            name: 100 * (means[plain] - means[robust]) / means[plain].abs()
+            for name, (robust, plain) in pairs.items()
+        }
+    )
+
+
+def gap_is_absent(curves: pd.DataFrame) -> bool:
+    gaps = robustness_gaps(curves)
+    return bool((gaps.loc["measured"] < ABSENT * gaps.loc["quoted"]).all())
+
+
+def caption(curves: pd.DataFrame) -> str:
+    ours, theirs = (robustness_gaps(curves).loc[source] for source in ("measured", "quoted"))
+    return (
+        "The paper's gap between ER-D³RO and ER-DD-SAA is absent here. "
+        * gap_is_absent(curves)
+        + f"The radius saves {ours.OLS:.1f}% with OLS and {ours.kernel:.1f}% with the kernel, "
+        f"against the paper's {theirs.OLS:.1f}% and {theirs.kernel:.1f}% (quoted)."
+    )
+
+
+def describe(parameters: Mapping[str, Any]) -> str:
+    """The note under the figure, from its notebook's parameters."""
+    return (
+        f"Profile {parameters['profile']}, seed {parameters['seed']}: {setting_of(parameters)}; "
+        f"{parameters['replications']} replications; "
+        f"{describe_tuning(parameters['radii'], parameters['subset'])}. An unbounded run counts as 0."
+    )
+
+
 def draw(curves: pd.DataFrame, note: str) -> Figure:
     """Our three panels above the paper's."""
     figure = plt.figure(figsize=(11, 7.6), layout="constrained")
     titles = {
         "measured": "Out-of-sample cost measured here: mean and 95% interval (lower is better)",
-        "quoted": "Quoted from the paper, whose network and settings are not known",
+        "quoted": "Quoted from the paper, whose world and settings are not known",
     }
     for row, (source, title) in zip(figure.subfigures(2, 1, squeeze=False).flat, titles.items(), strict=True):
         row.suptitle(title, weight="bold")
@@ -77,8 +117,13 @@ def draw(curves: pd.DataFrame, note: str) -> Figure:
             ax.set_title(panel)
         axes[0].set_ylabel("out-of-sample cost (millions)")
         row.legend(handles=axes[0].lines, loc="outside right center", frameon=False)
-    figure.supxlabel(textwrap.fill(note, 165), size=8)
+    figure.supxlabel(f"{textwrap.fill(caption(curves), 125)}\n{textwrap.fill(note, 125)}", size=10)
     return figure
+
+
+def save(figure: Figure, out: Path) -> None:
+    figure.savefig(out / "figure1.png", dpi=150)
+    figure.savefig(out / "figure1.pdf", metadata={"CreationDate": None})
 
 
 def _panel(ax: Axes, curves: pd.DataFrame) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,22 +14,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from erd3ro.paper.claims import RACERS
+from erd3ro.paper.speed import CLAIMS as SPEED_CLAIMS
 from erd3ro.paper.verdicts import Estimate, mean_of, share_above
 from erd3ro_core.plots import ORANGE, SKY
 
-# Each claim as (said to be better, said to be worse). Several pairs are averaged within a replication.
-SPEED_CLAIMS = {
-    "Benders is quicker than the direct solve": ("benders", "extensive"),
-    "Multi-cut beats single-cut": ("benders", "benders-single"),
-}
 UNBOUNDED_CLAIM = "Networks are often unbounded"
+# Each claim as (said to be better, said to be worse). Several pairs are averaged within a replication.
 COST_CLAIMS = {
     "The kernel beats OLS": [("ER-D3RO-K", "ER-D3RO-O"), ("ER-DD-SAA-K", "ER-DD-SAA-O")],
     "Decision dependence pays": [("ER-D3RO-O", "ER-DRO-O"), ("ER-D3RO-K", "ER-DRO-K")],
     "Robustness pays": [("ER-D3RO-O", "ER-DD-SAA-O"), ("ER-D3RO-K", "ER-DD-SAA-K")],
 }
 SHADES = {"holds": SKY, "reversed": ORANGE, "inconclusive": "#DDDDDD"}
-COLUMNS = ["claim", "setting", "difference", "low", "high", "unit", "replications", "verdict"]
+COLUMNS = ["claim", "setting", "difference", "low", "high", "threshold", "unit", "replications", "verdict"]
 
 
 def regret(costs: pd.DataFrame, model: str) -> pd.Series:
@@ -53,32 +51,32 @@ def savings(costs: pd.DataFrame, pairs: Mapping[str, tuple[str, str]]) -> pd.Dat
 
 
 def statistical_verdicts(costs: pd.DataFrame, often: float, by: Sequence[str] = ("setting",)) -> pd.DataFrame:
-    """A row for each claim and group. `often` is the least share of unbounded runs that counts as often."""
+    """A row for each claim and group. A claim holds if its whole interval lies above its `threshold`.
+
+    That is 0 for a saving. For the share of unbounded runs it is `often`, in percent.
+    """
     rows = []
     for key, group in costs.groupby(list(by)):
         where = dict(zip(by, key, strict=True))
-        share = share_above(group["network unbounded"], often)
-        rows.append(
-            {"claim": UNBOUNDED_CLAIM, "unit": f"% of runs unbounded, minus {100 * often:g}"}
-            | where
-            | share.as_row()
-        )
+        share = {"claim": UNBOUNDED_CLAIM, "unit": "% of runs unbounded", "threshold": 100 * often}
+        unbounded = group["network unbounded"]
+        verdict = {"verdict": share_above(unbounded, often).verdict}
+        rows.append(share | where | share_above(unbounded, 0).as_row() | verdict)
         for claim, pairs in COST_CLAIMS.items():
-            rows.append(
-                {"claim": claim, "unit": "% of the optimum saved"} | where | saving(group, pairs).as_row()
-            )
+            saved = {"claim": claim, "unit": "% of the optimum saved", "threshold": 0}
+            rows.append(saved | where | saving(group, pairs).as_row())
     return pd.DataFrame(rows)
 
 
 def speed_verdicts(solves: pd.DataFrame) -> pd.DataFrame:
-    """A run stopped at the limit counts as the limit, which can only pull a race toward a tie."""
+    """All races pooled; `speed.judge` takes each size apart. A stopped run counts as the limit."""
     seconds = solves.seconds.where(solves.status != "time_limit", solves.time_limit).clip(
         upper=solves.time_limit
     )
     times = solves.assign(seconds=seconds).pivot(index="race", columns="method", values="seconds")
     times = times.reindex(columns=list(RACERS))
     return pd.DataFrame(
-        {"claim": claim, "setting": "default", "unit": "log2 of the speed-up"}
+        {"claim": claim, "setting": "default", "unit": "log2 of the speed-up", "threshold": 0}
         | mean_of(np.log2(times[worse] / times[better])).as_row()
         for claim, (better, worse) in SPEED_CLAIMS.items()
     )
@@ -93,27 +91,38 @@ def _signed(value: float) -> str:
     )
 
 
+def _count(row: Any) -> int:
+    """The unbounded runs behind a share."""
+    return round(row.difference * row.replications / 100)
+
+
+def _cell(row: Any) -> str:
+    if row.claim == UNBOUNDED_CLAIM:
+        return f"**{row.verdict}**: {_count(row)} of {row.replications} runs"
+    interval = f"[{_signed(row.low)}, {_signed(row.high)}]"
+    return f"**{row.verdict}**: {_signed(row.difference)} {interval}, {row.replications} runs"
+
+
 def short_table(verdicts: pd.DataFrame) -> pd.DataFrame:
     """One row a claim, with a column for each setting."""
-    cells = [
-        f"**{row.verdict}**: {_signed(row.difference)} [{_signed(row.low)}, {_signed(row.high)}], "
-        f"{row.replications} runs"
-        for row in verdicts.itertuples()
-    ]
-    table = verdicts.assign(cell=cells).groupby(["claim", "unit", "setting"], sort=False).cell.first()
+    counted = verdicts.threshold.map("unbounded runs; often is over {:g}%".format)
+    units = np.where(verdicts.claim == UNBOUNDED_CLAIM, counted, verdicts.unit)
+    cells = verdicts.assign(unit=units, cell=list(map(_cell, verdicts.itertuples())))
+    table = cells.groupby(["claim", "unit", "setting"], sort=False).cell.first()
     wide = table.unstack(sort=False).fillna("not measured").add_suffix(" setting")
     return wide.reset_index().rename(columns=str.capitalize).rename_axis(columns=None)
 
 
 def draw(verdicts: pd.DataFrame, cells: pd.DataFrame, note: str) -> Figure:
     """Each claim's intervals, above the map of where the statistical claims hold."""
+    claims = verdicts.groupby("claim", sort=False)
     figure = plt.figure(figsize=(12, 8), layout="constrained")
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
-    top.suptitle("Paired differences with 95% intervals; right of 0 is in the claim's favour", weight="bold")
-    for ax, (claim, rows) in zip(top.subplots(2, 3).flat, verdicts.groupby("claim", sort=False), strict=True):
+    top.suptitle("Means with 95% intervals; right of the line is in the claim's favour", weight="bold")
+    for ax, (claim, rows) in zip(top.subplots(2, len(claims) // 2).flat, claims, strict=True):
         _intervals(ax, rows)
         ax.set_title(claim, size=11)
-    bottom.suptitle("Where each claim holds; a cell shows the difference, in the units above", weight="bold")
+    bottom.suptitle("Where each claim holds; a cell shows the unbounded runs, or the % saved", weight="bold")
     groups = cells.groupby("claim", sort=False)
     for ax, (claim, rows) in zip(bottom.subplots(1, len(groups)), groups, strict=True):
         _map(ax, rows)
@@ -128,7 +137,7 @@ def _intervals(ax: Axes, rows: pd.DataFrame) -> None:
     ax.barh(rows.setting, rows.difference, height=0.6, color=list(rows.verdict.map(SHADES)))
     margins = [rows.difference - rows.low, rows.high - rows.difference]
     ax.errorbar(rows.difference, rows.setting, xerr=np.abs(margins), fmt="o", ms=3, color="black", capsize=3)
-    ax.axvline(0, color="black", lw=0.8)
+    ax.axvline(rows.threshold.iloc[0], color="black", lw=0.8)
     ax.use_sticky_edges = False
     ax.set(xlabel=rows.unit.iloc[0], ylim=(len(rows) - 0.3, -0.7))
 
@@ -138,7 +147,12 @@ def _map(ax: Axes, rows: pd.DataFrame) -> None:
     for row in rows.itertuples():
         across, up = covariates.index(row.covariate), weights.index(row.weight)
         ax.bar(across, 1, width=1, bottom=up - 0.5, color=SHADES[row.verdict], edgecolor="white")
-        ax.text(across, up, _signed(row.difference), ha="center", va="center", size=8)
+        text = (
+            f"{_count(row)} of {row.replications}"
+            if row.claim == UNBOUNDED_CLAIM
+            else _signed(row.difference)
+        )
+        ax.text(across, up, text, ha="center", va="center", size=8)
     ax.set_xticks(range(len(covariates)), [f"{value:g}" for value in covariates])
     ax.set_yticks(range(len(weights)), [f"{value:g}" for value in weights])
     ax.set(xlabel="query covariate (all three entries)", ylabel="CVaR weight ρ")

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from erd3ro.paper import published
+from erd3ro.paper.case_study import DEFAULT, Setting
 from erd3ro.runs import Outcome
 
 RUN_PARAMETERS: dict[str, Any] = {  # the kinds of those that every study's notebook has
@@ -43,6 +44,12 @@ def _is_positive(value: Any, or_zero: bool) -> bool:
         items = value.values() if isinstance(value, Mapping) else value
         return bool(items) and all(_is_positive(item, or_zero) for item in items)
     return not isinstance(value, int | float) or value > 0 or (or_zero and value == 0)
+
+
+def setting_of(parameters: Mapping[str, Any]) -> Setting:
+    x, weight, level, price_cap = (parameters[name] for name in ("x", "weight", "level", "price_cap"))
+    test_scenarios = parameters.get("test_scenarios", DEFAULT.test_scenarios)
+    return Setting(tuple(x), weight, level, float(price_cap), test_scenarios)  # a manifest has "inf" as text
 
 
 def describe_tuning(radii: Iterable[float], subset: int | None) -> str:

@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from erd3ro.paper import published
 from erd3ro.paper.case_study import Setting, check_regressors
-from erd3ro.paper.study import markdown, succeeded
+from erd3ro.paper.study import markdown, setting_of, succeeded
 from erd3ro.paper.timing import timed_solve
 from erd3ro.runs import Run
+from erd3ro_core.plots import BLUE, GREEN, RED, SKY
 
 BASELINES = ("extensive", "benders")
-TITLES = {"extensive": "Extensive form", "benders": "Algorithm 1", "lifted": "Lifted"}
+PAPERS_METHODS = (*BASELINES, "benders-single")  # the paper describes single-cut, but its table lacks it
+TITLES = {
+    "extensive": "Extensive form",
+    "benders": "Algorithm 1",
+    "benders-single": "Single-cut",
+    "lifted": "Lifted",
+}
+STYLES = {
+    "extensive": (RED, "s"),
+    "benders": (BLUE, "D"),
+    "benders-single": (SKY, "v"),
+    "lifted": (GREEN, "o"),
+}
 INSTANCE = ["regressor", "n"]
 ROUNDING = 1e-6  # a solver's feasibility tolerance, a hundredth of the gap asked for
 
@@ -36,26 +52,46 @@ def measure(
     one_at_a_time: bool = True,
     baselines: Sequence[str] = BASELINES,
 ) -> pd.DataFrame:
-    """One row a solve. Replications redraw the history on one network; all methods see the same ones."""
+    """One row a solve. Replications redraw the history in one world; all methods see the same ones.
+
+    The methods take turns on each history, and another starts each time, so a slow minute hits all alike.
+    """
     check_regressors(sizes)
+    options: dict[str, dict[str, Any]] = {
+        method: {"solver": solver, "time_limit": time_limit} for method in baselines
+    } | {"lifted": {}}
+    instances = [(regressor, n) for regressor in sizes for n in dict.fromkeys(sizes[regressor])]
+    tasks = []
+    for turn, (replication, (regressor, n)) in enumerate(itertools.product(range(replications), instances)):
+        methods = list(options) if replication < baseline_replications else ["lifted"]
+        history = {"regressor": regressor, "n": n, "seed": (seed, replication)}
+        tasks += [history | {"method": m} | options[m] for m in np.roll(methods, -turn).tolist()]
+    solve = partial(timed_solve, case_seed=seed, setting=setting, radius=radius)
+    outcomes = run.map(solve, tasks, timed=one_at_a_time, title="Timing each method")
+    for with_solver in (True, False) if baselines else (False,):  # a solver that always fails ends the study
+        succeeded([outcome for outcome in outcomes if ("solver" in outcome.task) == with_solver])
+    rows = pd.DataFrame(o.task | (o.value or {"status": "failed", "error": o.error}) for o in outcomes)
+    rows = rows.assign(replication=rows.seed.str[1]).drop(
+        columns=["seed", "solver", "time_limit"], errors="ignore"
+    )
+    return pd.concat([rows[rows.method == method] for method in options], ignore_index=True)
 
-    def solves(methods: Sequence[str], count: int, **options: Any) -> pd.DataFrame:
-        tasks = [
-            {"regressor": regressor, "n": n, "method": method, "seed": (seed, replication)}
-            for replication in range(count)
-            for regressor in sizes
-            for n in dict.fromkeys(sizes[regressor])
-            for method in methods
-        ]
-        solve = partial(timed_solve, case_seed=seed, setting=setting, radius=radius, **options)
-        outcomes = run.map(solve, tasks, timed=one_at_a_time)
-        succeeded(outcomes)
-        rows = pd.DataFrame(o.task | (o.value or {"status": "failed", "error": o.error}) for o in outcomes)
-        return rows.assign(replication=rows.seed.str[1]).drop(columns="seed")
 
-    lifted = solves(["lifted"], replications)
-    rivals = solves(baselines, min(baseline_replications, replications), solver=solver, time_limit=time_limit)
-    return pd.concat([rivals, lifted], ignore_index=True)
+def describe(parameters: Mapping[str, Any]) -> str:
+    """The note under the table, from its notebook's parameters."""
+    count, baselines = parameters["replications"], parameters["baseline_replications"]
+    histories = "One history at each size" if count == 1 else f"Means over {count} histories at each size"
+    shared = "the same for every method" if baselines >= count else f"the paper's methods on {baselines} only"
+    turns = "one at a time" if parameters["one_at_a_time"] else "side by side, competing for the machine"
+    return (
+        f"Profile {parameters['profile']}, seed {parameters['seed']}: {setting_of(parameters)}, "
+        f"radius {parameters['radius']:g}. {histories}, {shared}. The paper's methods ran on "
+        f"{parameters['solver'].upper()}, with a limit of {parameters['time_limit']:g} s. "
+        f"Solves ran {turns}. Where a limit was hit, the mean time is known only to be over the figure "
+        "shown. Unbounded counts the histories whose model has no optimum without the price cap, by the "
+        "lifted method. Quoted columns are from the paper: Gurobi 12, a limit of 10800 s, other data and "
+        "another machine."
+    )
 
 
 def summarize(solves: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +123,7 @@ def summarize(solves: pd.DataFrame) -> pd.DataFrame:
 
 
 def speed_ups(solves: pd.DataFrame) -> pd.DataFrame:
-    """The quicker baseline's time over the lifted method's, on the histories that both were given."""
+    """The quickest baseline's time over the lifted method's, on the histories that both were given."""
     ran = solves[solves.status != "failed"]
     lifted = ran.method == "lifted"
     pairs = ran[~lifted].merge(ran[lifted], on=[*INSTANCE, "replication"], suffixes=("", "_lifted"))
@@ -104,6 +140,28 @@ def contradictions(solves: pd.DataFrame) -> pd.DataFrame:
     """The histories on which one method's lower bound exceeds the cost of another's decision."""
     ends = solves.groupby([*INSTANCE, "replication"]).agg({"bound": "max", "cost": "min"})
     return ends[ends.bound - ends.cost > ROUNDING * ends.cost.abs()]
+
+
+def draw(solves: pd.DataFrame) -> Figure:
+    """Every solve's time, in a panel for each regressor."""
+    groups = solves.groupby("regressor", sort=False)
+    figure = plt.figure(figsize=(11, 4.4), layout="constrained")
+    axes = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
+    for ax, (regressor, rows) in zip(axes, groups, strict=True):
+        for method, runs in rows.groupby("method", sort=False):
+            colour, marker = STYLES[method]
+            done, stopped = runs[runs.status == "optimal"], runs[runs.status == "time_limit"]
+            ax.plot(done.n, done.seconds, marker, color=colour, alpha=0.7, label=TITLES[method])
+            ax.plot(done.groupby("n").seconds.mean(), color=colour, lw=1)
+            ax.plot(stopped.n, stopped.seconds, "^", color=colour, mfc="none")
+        ax.set(title=regressor, xlabel="sample size n", xticks=rows.n.unique(), yscale="log")
+        ax.grid(axis="y", alpha=0.3)
+    axes[0].set_ylabel("seconds")
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    unsolved = " (△: stopped at the time limit, unsolved)" * (solves.status == "time_limit").any().item()
+    figure.suptitle(f"Time to a gap of 0.01%{unsolved}", weight="bold")
+    return figure
 
 
 def _cells(row: Any) -> dict[str, str]:

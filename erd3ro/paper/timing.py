@@ -14,6 +14,7 @@ from erd3ro.paper.case_study import CaseStudy, Setting
 from erd3ro.paper.trial import Trial
 
 TOLERANCE = 1e-4  # Gurobi's default gap
+TIME_LIMIT = 300  # seconds; several times the slowest solve of Table 1, so that all finish on a slow machine
 LEAST_SECONDS = 0.1  # a quicker solve is repeated for this long, since one interruption would double its time
 
 

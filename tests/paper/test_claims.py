@@ -8,6 +8,7 @@ from scipy import stats
 
 from erd3ro.paper import claims, figure1, findings, published
 from erd3ro.paper.case_study import DEFAULT
+from erd3ro.paper.evidence import Evidence
 from erd3ro.paper.replications import Design
 from erd3ro.paper.study import settle, succeeded
 from erd3ro.paper.verdicts import mean_of, share_above
@@ -68,6 +69,26 @@ def test_figure1_keeps_one_network_and_shows_both_sources(run):
     assert ours["ER-D³RO-O"].get_ydata() * 1e6 == pytest.approx(costs.groupby("n")["ER-D3RO-O"].mean())
     assert theirs["ER-D³RO-O"].get_ydata() * 1e6 == pytest.approx(published.FIGURE1["ER-D3RO-O"])
     assert set(ours) - set(theirs) == {"FI-DD-SAA", "true optimum"}
+
+
+def test_figure1s_caption_calls_the_gap_absent_only_where_it_is():
+    def caption(share_saved):
+        plain = {"ER-DD-SAA-O": -100.0, "ER-DD-SAA-K": -200.0}
+        robust = {name.replace("DD-SAA", "D3RO"): (1 + share_saved) * cost for name, cost in plain.items()}
+        costs = pd.DataFrame([dict.fromkeys(figure1.STYLES, 0.0) | plain | robust | {"n": 100}] * 2)
+        return figure1.caption(figure1.summarize(costs))
+
+    assert "is absent here. The radius saves 0.1% with OLS and 0.1% with" in caption(0.001)
+    assert caption(0.1).startswith("The radius saves 10.0% with OLS")
+    assert "the paper's 17.1% and 2.1% (quoted)" in caption(0.1)
+
+
+def test_unbounded_runs_are_counted_and_set_against_often():
+    costs = Evidence.read().costs.query("setting == 'default'")[:20]
+    for unbounded, verdict in (0, "reversed"), (4, "inconclusive"), (11, "holds"):
+        marked = costs.assign(**{"network unbounded": np.arange(20) < unbounded})
+        table = findings.short_table(findings.statistical_verdicts(marked, 0.25))
+        assert table["Default setting"][0] == f"**{verdict}**: {unbounded} of 20 runs"
 
 
 def test_the_claims_redraw_the_world_and_each_gets_a_verdict(run):

@@ -1,5 +1,7 @@
 """Table 1: real solves at a small size, and the summary of solves whose outcome is known."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,14 +31,25 @@ MIXED = solves(
 def test_the_methods_agree_on_the_same_histories(tmp_path, one_at_a_time):
     run = Run(tmp_path, "table1", {}, workers=1)
     options = {"radius": 10, "seed": 0, "replications": 3, "baseline_replications": 2, "solver": "scip"}
-    rows = table1.measure(run, {"OLS": [30]}, DEFAULT, **options, time_limit=60, one_at_a_time=one_at_a_time)
-    assert rows.method.value_counts().to_dict() == {"lifted": 3, "extensive": 2, "benders": 2}
+    options |= {"time_limit": 60, "one_at_a_time": one_at_a_time, "baselines": table1.PAPERS_METHODS}
+    rows = table1.measure(run, {"OLS": [30]}, DEFAULT, **options)
+    assert rows.method.value_counts().to_dict() == {"lifted": 3} | dict.fromkeys(table1.PAPERS_METHODS, 2)
     assert set(rows.status) == {"optimal"}
     costs = rows.pivot(index="replication", columns="method", values="cost")
     assert costs.lifted.nunique() == 3
-    for baseline in table1.BASELINES:
+    for baseline in table1.PAPERS_METHODS:
         assert costs[baseline][:2].tolist() == pytest.approx(costs.lifted[:2].tolist(), rel=2e-4)
     assert table1.contradictions(rows).empty
+
+
+def test_the_methods_take_turns_and_a_solver_that_always_fails_ends_the_study(tmp_path):
+    run = Run(tmp_path, "table1", {}, workers=1)
+    options = {"radius": 10, "seed": 0, "replications": 1, "baseline_replications": 1, "time_limit": 60}
+    with pytest.raises(RuntimeError, match="All 4 tasks failed.*no such"):
+        table1.measure(run, {"OLS": [20, 30]}, DEFAULT, **options, solver="no such")
+    [step] = json.loads((tmp_path / "table1.manifest.json").read_text())["steps"]
+    order = [(failure["task"]["n"], failure["task"]["method"]) for failure in step["failed"]]
+    assert order == [(20, "extensive"), (20, "benders"), (30, "benders"), (30, "extensive")]
 
 
 def test_a_stopped_run_is_never_a_solve_time():

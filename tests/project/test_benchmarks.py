@@ -1,5 +1,6 @@
 """The benchmarks run, their rivals reach the same optima, and their report reads right. Nothing is timed."""
 
+import shutil
 import subprocess
 import sys
 
@@ -45,3 +46,21 @@ def test_a_stopped_rival_is_reported_as_a_lower_bound(tmp_path):
     report.write(pd.DataFrame(report.race_rows(solves)), tmp_path)
     text = (tmp_path / "speed.md").read_text("utf-8")
     assert "| Extensive form | > 60,000 | > 6,000 " in text and "ratios: over 6,000" in text
+
+
+def test_the_committed_tables_follow_from_the_committed_measurements(repository, tmp_path):
+    import publish
+
+    publish.remake(shutil.copytree(repository / "figures", tmp_path, dirs_exist_ok=True))
+    for name in "table1.md", "claims.md", "speed.md":
+        assert (tmp_path / name).read_text("utf-8") == (repository / "figures" / name).read_text("utf-8")
+
+
+def test_the_manual_quotes_the_committed_tables():
+    import publish
+
+    for path in publish.PAGES:
+        page = path.read_text("utf-8")
+        assert publish.with_quotes(page) == page, "run benchmarks/publish.py"
+        assert publish.with_quotes(page.replace("| Lifted, the", "| Edited, the")) == page
+    assert publish.NOT_MEASURED not in publish.PAGES[0].read_text("utf-8")

@@ -1,15 +1,21 @@
 """Each page's Python blocks run in order, in one namespace and an empty folder, and its links resolve."""
 
 import re
+import runpy
+import shlex
+import shutil
 import sys
 from pathlib import Path
 from types import ModuleType
 
 import pytest
 
+from erd3ro.cli import main
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 WITH_CODE = [page for page in PAGES if page == PAGES[0] or BLOCK.search(page.read_text("utf-8"))]
 
 
@@ -32,6 +38,23 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_has_the_committed_verdicts():
-    rows = [line for line in (ROOT / "figures/claims.md").read_text("utf-8").splitlines() if "**" in line]
-    assert len(rows) == 6 and "\n".join(rows) in PAGES[0].read_text("utf-8")
+def test_the_readme_shows_what_its_example_prints(capsys):
+    text = PAGES[0].read_text("utf-8")
+    exec(BLOCK.search(text)[1], {})
+    printed, shown = capsys.readouterr().out, re.search(r"```text\n(.*?)```", text, re.DOTALL)[1]
+    assert NUMBER.sub("", printed) == NUMBER.sub("", shown)
+    numbers = [list(map(float, NUMBER.findall(output))) for output in (printed, shown)]
+    assert numbers[0] == pytest.approx(numbers[1], abs=1)  # within the gap, a last digit can go either way
+
+
+def test_the_readmes_plan_command_runs_as_typed(tmp_path, monkeypatch, capsys):
+    command = re.search(r"^erd3ro (plan .*?)^```", PAGES[0].read_text("utf-8"), re.MULTILINE | re.DOTALL)[1]
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(command.replace("\\\n", ""))) == 0
+    assert "optimal" in capsys.readouterr().out and (tmp_path / "plan.html").stat().st_size
+
+
+def test_the_example_history_is_what_its_script_writes():
+    history = runpy.run_path(ROOT / "examples/make_history.py")["history"]()
+    assert history.to_csv(index=False, lineterminator="\n") == (ROOT / "examples/history.csv").read_text()

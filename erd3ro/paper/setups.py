@@ -1,0 +1,106 @@
+"""The set-up of each study's notebook: the kinds of its parameters, and what each profile fills in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from erd3ro.paper import committed
+from erd3ro.paper.case_study import Setting
+from erd3ro.paper.study import RUN_PARAMETERS, setting_of, settle
+from erd3ro.paper.timing import TIME_LIMIT
+from erd3ro.runs import Run, check_parameters
+
+TIMED = {"solver": ("scip", "gurobi"), "time_limit": float | None, "radius": float}
+TUNED = {"radii": list[float], "subset": int | None, "test_scenarios": int}
+KINDS: dict[str, dict[str, Any]] = {
+    "table1": {
+        **TIMED,
+        "replications": int | None,
+        "baseline_replications": int | None,
+        "sizes": dict[str, list[int]],
+        "one_at_a_time": bool,
+    },
+    "figure1": {**TUNED, "replications": int, "sizes": list[int]},
+    "claims": {
+        **TIMED,
+        **TUNED,
+        "replications": int | None,
+        "sample_sizes": list[int],
+        "typical_weight": float,
+        "often": float,
+        "map_replications": int | None,
+        "map_covariates": list[float],
+        "map_weights": list[float],
+        "races": int | None,
+        "race_seconds": float | None,
+        "race_sizes": dict[str, int] | None,
+    },
+}
+PROFILES: dict[str, dict[str, dict[str, Any]]] = {
+    "table1": {
+        "default": {"replications": 1, "baseline_replications": None, "time_limit": TIME_LIMIT},
+        "paper": {"replications": 5, "baseline_replications": None, "time_limit": TIME_LIMIT},
+    },
+    "figure1": {"default": {"subset": 20}, "paper": {"subset": None}},
+    "claims": {
+        "default": {
+            "replications": 12,
+            "map_replications": 4,
+            "subset": 10,
+            "time_limit": TIME_LIMIT,
+            "races": 3,
+            "race_seconds": 10,
+            "race_sizes": {"OLS": 100, "kernel": 50, "network": 50},
+        },
+        "paper": {
+            "replications": 204,
+            "map_replications": 32,
+            "subset": None,
+            "time_limit": TIME_LIMIT,
+            "races": 60,
+            "race_seconds": 150,
+            "race_sizes": {"OLS": 2000, "kernel": 100, "network": 200},
+        },
+    },
+}
+NO_EFFECT_ON_FINDINGS = {"out", "profile", "workers", "scheduler", "one_at_a_time"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A notebook's settled parameters, and its run.
+
+    It is `standard` if it is the committed experiment, at either profile's size. The prose is about that one.
+    """
+
+    parameters: dict[str, Any]
+    setting: Setting
+    run: Run
+    standard: bool
+
+    def confirm(self, holds: bool | np.bool_, finding: str) -> None:
+        """Assert a finding of the standard experiment. Of any other, just say whether it holds there too."""
+        if self.standard and not holds:
+            raise AssertionError(f"The notebook's text is out of date. It is not so that {finding}.")
+        print(f"{'Confirmed' if holds else 'NOT so with these parameters'}: {finding}.")
+
+
+def start(name: str, values: Mapping[str, Any]) -> Study:
+    """Check the parameters of the study `name` among a notebook's `globals()`, and open its run."""
+    given = check_parameters(values, **RUN_PARAMETERS, **KINDS[name])
+    chosen = settle(given, **PROFILES[name])
+    if name == "table1":  # by default every method gets the same histories
+        baselines = chosen["baseline_replications"] or chosen["replications"]
+        chosen["replications"] = given["replications"] or max(chosen["replications"], baselines)
+        chosen["baseline_replications"] = min(baselines, chosen["replications"])
+    setting = setting_of(chosen)
+    usual = committed.parameters(name) | dict.fromkeys(PROFILES[name]["default"])
+    standard = all(given[key] == usual[key] for key in given.keys() & usual.keys() - NO_EFFECT_ON_FINDINGS)
+    pd.set_option("display.width", 160, "display.max_columns", None, "display.max_colwidth", None)
+    run = Run(chosen["out"], name, chosen, workers=chosen["workers"], scheduler=chosen["scheduler"])
+    return Study(chosen, setting, run, standard)
