@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import difflib
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -137,12 +137,30 @@ class TwoStageProblem:
 
     @classmethod
     def from_model(
-        cls, model: Any, first_stage: Sequence[str], uncertain: Sequence[str], influence: Sequence[str] = ()
+        cls,
+        model: Any,
+        first_stage: Iterable,
+        uncertain: Iterable,
+        influence: Iterable = (),
+        *,
+        maximize: bool | None = None,
+        constant: float = 0,
     ) -> TwoStageProblem:
-        """Read one deterministic scenario: a PySCIPOpt model, or the path of an LP or MPS file."""
+        """Read one deterministic scenario: a PySCIPOpt or gurobipy model, or the path of an LP or MPS file.
+
+        first_stage, uncertain, influence: variables, families of them, or their names. The rest is recourse.
+        maximize, constant: the objective's sense, and a term to add to it, where a writer left them out.
+
+        >>> from pyscipopt import Model
+        >>> m = Model()
+        >>> stock, demand = m.addMatrixVar(2, "stock", obj=4), m.addMatrixVar(2, "demand")
+        >>> _ = m.addMatrixCons(stock + m.addMatrixVar(2, "rush", obj=9) >= demand)
+        >>> er.TwoStageProblem.from_model(m, "stock", demand).names
+        ['stock_0', 'stock_1']
+        """
         from erd3ro_core.importing import problem_arguments
 
-        return cls(**problem_arguments(model, first_stage, uncertain, influence))
+        return cls(**problem_arguments(model, first_stage, uncertain, influence, maximize, constant))
 
     def fixed(self, decisions: Mapping[Any, float]) -> TwoStageProblem:
         """A copy in which the decisions, by name or position, are held at the given values.

@@ -6,99 +6,83 @@ names) and of Pyomo (its squares), and give no usable error for a malformed file
 
 import bz2
 import codecs
-import difflib
 import gzip
 import os
 import re
 import zlib
-from collections import defaultdict
-from collections.abc import Iterable
+from math import isfinite
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from erd3ro_core.importing.lp import read_lp
 from erd3ro_core.importing.mps import read_mps
+from erd3ro_core.importing.names import find
 from erd3ro_core.importing.stages import split_into_stages
 from erd3ro_core.importing.tidying import remove_auxiliaries
-from erd3ro_core.solvers.model_reader import DUPLICATE, read_scip_model
+from erd3ro_core.solvers.model_reader import read_model
 from erd3ro_core.solvers.written_model import WrittenModel
 
 READERS = {".lp": read_lp, ".mps": read_mps}
-DECOMPRESSORS = {".gz": gzip.decompress, ".bz2": bz2.decompress}
+OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+MOST_BYTES = 20_000_000  # unpacked: about a million nonzeros, which take a gigabyte to read
 
 
-def problem_arguments(model: Any, first_stage: Any, uncertain: Any, influence: Any = ()) -> dict[str, Any]:
+def problem_arguments(
+    model: Any,
+    first_stage: Any,
+    uncertain: Any,
+    influence: Any = (),
+    maximize: bool | None = None,
+    constant: float = 0,
+) -> dict[str, Any]:
     """The arguments of `TwoStageProblem`. A variable in neither `first_stage` nor `uncertain` is recourse."""
-    written = _read_file(Path(model)) if isinstance(model, str | os.PathLike) else read_scip_model(model)
-    decisions = _find("first_stage", first_stage, written)
-    entries = _find("uncertain", uncertain, written)
-    influencing = _find("influence", influence, written)
+    written = read_file(Path(model)) if isinstance(model, str | os.PathLike) else read_model(model)
+    _complete_objective(written, maximize, constant)
+    decisions = find("first_stage", first_stage, written)
+    entries = find("uncertain", uncertain, written)
+    influencing = find("influence", influence, written)
     if not decisions or not entries:
         raise ValueError("first_stage and uncertain must each name at least one variable.")
     for name in decisions.keys() & entries.keys():
         raise ValueError(f"{decisions[name]!r} is in both first_stage and uncertain. List it in one.")
     for name in influencing.keys() - decisions.keys():
         raise ValueError(f"influence names {influencing[name]!r}, which is not in first_stage. Add it there.")
-    remove_auxiliaries(written, keep={*decisions, *entries})
-    return split_into_stages(written, decisions, entries, [decisions[name] for name in influencing])
+    remove_auxiliaries(written, set(decisions), set(entries))
+    return split_into_stages(written, decisions, entries, list(influencing))
 
 
-def _read_file(path: Path) -> WrittenModel:
-    decompress = DECOMPRESSORS.get(path.suffix.lower())
-    reader = READERS.get((path.with_suffix("") if decompress else path).suffix.lower())
+def read_file(path: Path) -> WrittenModel:
+    opener = OPENERS.get(path.suffix.lower())
+    reader = READERS.get((path.with_suffix("") if opener else path).suffix.lower())
     if reader is None:
         raise ValueError(f"{path} is not an LP or MPS file. Give one whose name ends in .lp or .mps.")
-    content = path.read_bytes()
-    try:
-        return reader(_decode(decompress(content) if decompress else content).splitlines())
-    except (ValueError, OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"{path}: {error}") from None
+    with (opener or open)(path, "rb") as file:
+        try:
+            if len(content := file.read(MOST_BYTES + 1)) > MOST_BYTES:
+                raise ValueError(
+                    f"it holds over {MOST_BYTES // 10**6} MB. Write one scenario only, or give the matrices."
+                )
+            return reader(re.split(r"\r\n?|\n", _decode(content)))  # splitlines() breaks at more than these
+        except (ValueError, OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{path}: {error}") from None
 
 
 def _decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
+        return content.decode("utf-16", "replace")
     try:
         return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")  # only names can differ, and the caller's must then match them
+    except UnicodeDecodeError:  # only names can differ, and the caller's must then match them
+        return content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
 
 
-def _find(argument: str, given: Any, model: WrittenModel) -> dict[str, str]:
-    """The model's name for each variable -> the caller's. Writers turn x[a,b] into x(a_b) or x_a_b_."""
-    respelt = defaultdict(list)
-    for name in model.variables:
-        respelt[_letters(name.partition(DUPLICATE)[0])].append(name)
-    found: dict[str, str] = {}
-    for label in _labels(argument, given):
-        in_ascii = label.encode("ascii", "replace").decode()  # Pyomo writes Köln as K_ln
-        matches = respelt[_letters(label)] or respelt[_letters(in_ascii)]
-        if label in model.variables:
-            matches = [label]
-        if not matches:
-            near = ", ".join(difflib.get_close_matches(label, model.variables, cutoff=0))
-            raise ValueError(
-                f"{argument} names {label!r}, but the model has no such variable; the nearest are: {near}. "
-                'Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and leaves out '
-                "unused variables. gurobipy drops the names from an MPS file if one holds a space or a colon."
-            )
-        if len(matches) > 1:
-            raise ValueError(f"{argument} names {label!r}, which fits several variables. Name them apart.")
-        if matches[0] in found:
-            raise ValueError(f"{argument} lists {label!r} twice. List each variable once.")
-        found[matches[0]] = label
-    return found
-
-
-def _labels(argument: str, given: Any) -> list[str]:
-    if given is None or isinstance(given, str):
-        return [given] if given else []
-    if isinstance(given, Iterable) and not isinstance(given, set | frozenset):
-        labels = [getattr(item, "name", item) for item in given]
-        if all(isinstance(label, str) for label in labels):
-            return [str(label) for label in labels]
-    raise TypeError(f"{argument} must be a list of variable names, in the order of your data, not {given!r}.")
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name).strip("_")
+def _complete_objective(model: WrittenModel, maximize: bool | None, constant: float) -> None:
+    if maximize not in (None, True, False):
+        raise ValueError(f"maximize is {maximize!r}. Give True or False, or leave the sense to the model.")
+    if None not in (maximize, model.maximize) and maximize != model.maximize:
+        raise ValueError(f"maximize is {maximize}, but the model states the opposite. Change one of them.")
+    if not (isinstance(constant, Real) and isfinite(constant)):
+        raise ValueError(f"constant is {constant!r}. Give the finite number that the objective lacks.")
+    model.maximize = bool(maximize or model.maximize)
+    model.add(model.objective, constant)

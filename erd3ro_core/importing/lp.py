@@ -1,43 +1,20 @@
-"""The CPLEX LP format, as gurobipy, Pyomo, JuMP and SCIP write it."""
+"""The CPLEX LP format, as modelling tools and people write it."""
 
 import re
 from collections import deque
-from collections.abc import Iterator
 from math import inf
-from typing import NamedTuple
 
+from erd3ro_core.importing.lp_words import NUMBER, Lines, Token, Words
 from erd3ro_core.solvers.written_model import Row, Terms, WrittenModel, limit, outside_the_class
 
-SECTION = re.compile(
-    r"""(?: (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
-    | (?P<other>general\s+constraints?|gen\s*cons|semi-?continuous|semis?|sos|pwlobj|user\s+cuts)
-    | (?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s+\d$)?) | (?P<bounds>bounds?)
-    | (?P<binary>bin(?:ary|aries)?) | (?P<integer>gen(?:erals?)?|integers?) | (?P<end>end)
-    )(?:$|\s+(?![\s:<>=]|free\b))""",
-    re.IGNORECASE | re.VERBOSE,
-)
-LETTER = r"[^-+*^<>=:\s\[\]]"
-NAME = rf"(?![\d.]){LETTER}(?:{LETTER}|\[[^\s\]]*\])*"  # gurobipy leaves the brackets in x[1,2]
-TOKEN = re.compile(
-    rf"""(?P<label>(?:{NAME}|\d\w*))\s*: | (?P<implies>->) | (?P<sign>[-+])
-    | (?P<sense>[<>]=?|=[<>=]?) | (?P<open>\[) | (?P<half>\]\s*/\s*2(?:\.0*)?(?!\S)) | (?P<close>\])
-    | (?P<times>\*) | (?P<power>\^) | (?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?(?![^\s<>=]))
-    | (?P<name>{NAME}) | (?P<stray>\S)""",
-    re.IGNORECASE | re.VERBOSE,
-)
-
-
-class Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
+GLPK_CONSTANT = re.compile(rf"\\\* constant term = ([-+]?{NUMBER}) \*\\")  # it writes that as a comment
 
 
 def read_lp(lines: list[str]) -> WrittenModel:
-    model = WrittenModel()
+    model, words = WrittenModel(), Words(lines)
     binary = []
-    for section, body in _sections(lines):
-        parser = _Parser(model, body)
+    for section, body in words.sections():
+        parser = _Parser(model, words, body)
         if section in ("minimize", "maximize"):
             model.maximize = section == "maximize"
             parser.take("label")
@@ -51,7 +28,7 @@ def read_lp(lines: list[str]) -> WrittenModel:
             elif section == "other":
                 number, text = next((number, text) for number, text in body if text.strip())
                 raise outside_the_class(
-                    f"line {number}: {text.strip()!r} is a general, SOS or semi-continuous constraint",
+                    f"line {number}: {text.strip()[:60]!r} is a general, SOS or semi-continuous constraint",
                     "Write it as linear constraints.",
                 )
             else:
@@ -61,43 +38,19 @@ def read_lp(lines: list[str]) -> WrittenModel:
                     binary.append(variable)
     for variable in binary:
         variable.lower, variable.upper = max(variable.lower, 0), min(variable.upper, 1)
+    for constant in filter(None, map(GLPK_CONSTANT.match, lines)):
+        model.add(model.objective, float(constant[1]))
     return model
 
 
-def _sections(lines: list[str]) -> list[tuple[str, list[tuple[int, str]]]]:
-    sections: list[tuple[str, list[tuple[int, str]]]] = []
-    margin = None  # an indented "end" or "bin" is a variable
-    for number, line in enumerate(lines, 1):
-        code = line.partition("\\")[0].rstrip()
-        if not (text := code.lstrip()):
-            continue
-        indent, heading = len(code) - len(text), SECTION.match(text)
-        objective = heading is not None and heading.lastgroup in ("minimize", "maximize")
-        if margin is None:
-            if not objective:
-                raise ValueError(
-                    f"line {number}: an LP file starts with Minimize or Maximize, not {text[:40]!r}."
-                )
-            margin = indent
-        if heading and indent <= margin and not (objective and sections):
-            if heading.lastgroup == "end":
-                return sections
-            sections.append((str(heading.lastgroup), []))
-            text = text[heading.end() :]
-        sections[-1][1].append((number, text))
-    raise ValueError("the file has no End line, so it is empty or cut short. Write it again.")
-
-
-def _tokens(body: list[tuple[int, str]]) -> Iterator[Token]:
-    for number, text in body:
-        for match in TOKEN.finditer(text):
-            yield Token(kind := str(match.lastgroup), match[kind], number)
-    yield Token("stop", "the section's end", body[-1][0])
+def _is_infinity(token: Token) -> bool:
+    return token.kind == "name" and token.text.lower() in ("inf", "infinity")
 
 
 class _Parser:
-    def __init__(self, model: WrittenModel, body: list[tuple[int, str]]) -> None:
-        self.model, self.tokens, self.line = model, deque(_tokens(body)), 0
+    def __init__(self, model: WrittenModel, words: Words, body: Lines) -> None:
+        self.model, self.tokens, self.line = model, deque(words.tokens(body)), 0
+        self.writer = words.writer
 
     def take(self, kind: str) -> str:
         """The next token's text if it is of this kind, or else nothing."""
@@ -110,7 +63,9 @@ class _Parser:
         if text := self.take(kind):
             return text
         found = self.tokens[0]
-        raise ValueError(f"line {found.line}: expected {wanted}, but found {found.text!r}. Mend that line.")
+        raise ValueError(
+            f"line {found.line}: expected {wanted}, but found {found.text[:60]!r}. Mend that line."
+        )
 
     def sign(self) -> float:
         sign = 1.0
@@ -119,7 +74,10 @@ class _Parser:
         return sign
 
     def number(self) -> float:
-        return self.sign() * float(self.expect("number", "a number"))
+        sign = self.sign()
+        return sign * float(
+            self.take("name") if _is_infinity(self.tokens[0]) else self.expect("number", "a number")
+        )
 
     def expression(self, terms: Terms, *, bracketed: bool = False) -> None:
         more = self.tokens[0].kind in ("sign", "number", "name", "open")
@@ -137,32 +95,53 @@ class _Parser:
             else:
                 number = self.take("number")
                 factors = self.factors() if not number or self.tokens[0].kind == "name" else []
+                if self.writer in ("gurobi", "scip") and len(factors) == 1 and tuple(factors) in terms:
+                    raise ValueError(
+                        f"line {self.line}: two variables are called {factors[0]!r}. Name them apart."
+                    )
                 self.model.add(terms, coefficient * float(number or 1), *factors)
             more = self.tokens[0].kind == "sign"
 
     def factors(self) -> list[str]:
-        names = [self.expect("name", "a variable")]
-        if self.take("power"):
-            names *= 2 if float(self.expect("number", "an exponent")) == 2 else 3  # refused later, by name
-        return names + self.factors() if self.take("times") else names
+        names: list[str] = []
+        while not names or self.take("times"):
+            name = self.expect("name", "a variable")
+            power = float(self.expect("number", "an exponent")) if self.take("power") else 1
+            names += [name] * (int(power) if power in (1, 2) else 3)  # refused later, by name
+        return names[:3]
+
+    def leading_limit(self) -> dict[str, float]:
+        """The limit in `number ≤ ...`, if that is how the next row or bound starts."""
+        ahead = (token for token in self.tokens if token.kind != "sign")
+        first, sense = next(ahead), next(ahead, self.tokens[-1])
+        if sense.kind != "sense" or not (first.kind == "number" or _is_infinity(first)):
+            return {}
+        subject = next(token for token in ahead if token.kind not in ("sign", "number"))
+        if subject.kind not in ("name", "open") or subject.line != sense.line:
+            return {}  # a row without a variable, or a variable that is called inf
+        value = self.number()
+        return _sides(self.take("sense"), value, flipped=True)
 
     def row(self, default_name: str) -> Row:
         """`terms ≤ number`, `number ≤ terms` or `number ≤ terms ≤ number`, in any sense."""
         row = Row(self.take("label") or default_name)
+        sides = self.leading_limit()
         self.expression(row.terms)
-        sense = self.expect("sense", "a sign, <=, >= or =")
-        ahead = next(token for token in self.tokens if token.kind not in ("sign", "number"))
-        if not any(row.terms) and ahead.kind in ("name", "open") and ahead.line == self.line:
-            vars(row).update(_sides(sense, row.terms.pop((), 0.0), flipped=True))
-            self.expression(row.terms)
-            sense = self.take("sense")
-        if sense:
-            vars(row).update(_sides(sense, self.number()))
+        if () in row.terms and self.writer and any(row.terms):
+            raise ValueError(
+                f"line {self.line}: a number stands for a variable. Start its name with a letter."
+            )
+        vars(row).update(self.limits(sides, "a sign, <=, >= or ="))
         if self.take("implies"):
-            raise outside_the_class(f"Constraint {row.name!r} is an indicator", "Write it with a big M.")
+            what = f"line {self.line}: constraint {row.name!r} is an indicator"
+            raise outside_the_class(what, "Write it with a big M.")
         if self.tokens[0].line == self.line and self.tokens[0].kind not in ("label", "stop"):
             self.expect("label", "the end of the constraint")
         return row
+
+    def limits(self, leading: dict[str, float], wanted: str) -> dict[str, float]:
+        sense = self.take("sense") if leading else self.expect("sense", wanted)
+        return leading | _sides(sense, self.number()) if sense else leading
 
     def bound(self) -> None:
         if self.tokens[0].kind == "name" and self.tokens[1].text.lower() == "free":
@@ -170,14 +149,9 @@ class _Parser:
             variable.lower, variable.upper = -inf, inf
             self.take("name")
             return
-        sides: dict[str, float] = {}
-        if self.tokens[0].kind != "name":
-            value = self.number()
-            sides |= _sides(self.expect("sense", "<=, >= or ="), value, flipped=True)
+        sides = self.leading_limit()
         variable = self.model.variables[self.expect("name", "a variable")]
-        if sense := self.take("sense") if sides else self.expect("sense", "<=, >=, = or free"):
-            sides |= _sides(sense, self.number())
-        vars(variable).update(sides)
+        vars(variable).update(self.limits(sides, "<=, >=, = or free"))
 
 
 def _sides(sense: str, value: float, *, flipped: bool = False) -> dict[str, float]:

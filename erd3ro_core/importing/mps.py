@@ -1,35 +1,34 @@
 """The free MPS format, with its quadratic sections."""
 
+import re
+import warnings
 from math import inf, isnan
 
+from erd3ro_core.importing.lp_words import indent
 from erd3ro_core.solvers.written_model import Row, WrittenModel, limit, outside_the_class
 
 QUADRATIC = {"QUADOBJ", "QMATRIX", "QCMATRIX"}
-SECTIONS = {
-    "NAME",
-    "OBJSENSE",
-    "OBJNAME",
-    "ROWS",
-    "LAZYCONS",
-    "COLUMNS",
-    "RHS",
-    "RANGES",
-    "BOUNDS",
-} | QUADRATIC
+SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS"}
+TITLED = {"NAME", "OBJSENSE", "OBJNAME", "QCMATRIX", "QSECTION", "CSECTION"}  # a word may follow these
+PULP_SENSE = {"*SENSE:Maximize": True, "*SENSE:Minimize": False}  # it writes that as a comment
 REFUSED = {"SOS", "INDICATORS", "GENCONS", "PWLOBJ", "QSECTION", "CSECTION", "USERCUTS", "SCENARIOS"}
 
 
 def read_mps(lines: list[str]) -> WrittenModel:
     reader = _Reader()
-    code = [(number, line) for number, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "*")]
-    margin = _indent(code[0][1]) if code else 0
-    for number, line in code:
+    reader.model.maximize = PULP_SENSE.get(lines[0].strip())
+    margin = next((indent(line) for line in lines if line.strip()[:1] not in ("", "*")), 0)
+    for number, line in enumerate(lines, 1):
         fields = line.split()
-        heading = fields[0].upper() if _indent(line) <= margin else ""
+        if not fields or (fields[0][0] == "*" and not (indent(line) > margin and reader.is_entry(fields))):
+            continue
+        heading = fields[0].upper()
+        if len(fields) > 1 and (indent(line) > margin or (heading not in TITLED and len(fields) > 2)):
+            heading = ""
         if heading == "ENDATA":
             return reader.finish()
         try:
-            if heading in SECTIONS | REFUSED and (heading != "RHS" or len(fields) == 1):
+            if heading in SECTIONS | QUADRATIC | REFUSED:
                 reader.begin(heading, fields[1:])
             else:
                 reader.read(fields)
@@ -39,15 +38,11 @@ def read_mps(lines: list[str]) -> WrittenModel:
             ) from None
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
-    raise ValueError("the file has no ENDATA line, so it is empty or cut short. Write it again.")
-
-
-def _indent(line: str) -> int:
-    return len(line) - len(line.lstrip())
+    raise ValueError(f"line {len(lines)}: the file has no ENDATA line, so it is cut short. Write it again.")
 
 
 def _number(text: str) -> float:
-    if isnan(value := float(text)):
+    if isnan(value := float(re.sub("[dD]", "e", text))):  # Fortran writes 1.0D+1
         raise ValueError("a value is NaN. Give a number.")
     return value
 
@@ -61,6 +56,24 @@ class _Reader:
         self.values: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.marked = False  # between integer markers
         self.bounded: set[str] = set()
+        self.sets: dict[str, str] = {}  # the first in each section, which is the one that counts
+
+    def is_entry(self, fields: list[str]) -> bool:
+        """Whether a line that starts with * is a variable's, and not a comment."""
+        return (
+            self.section == "COLUMNS"
+            and fields[0] != "*"
+            and len(fields) in (3, 5)
+            and fields[1] in self.rows
+        )
+
+    def counts(self, set_name: list[str]) -> bool:
+        if set_name and (first := self.sets.setdefault(self.section, set_name[0])) != set_name[0]:
+            warnings.warn(
+                f"Only the first {self.section} set of an MPS file counts: {first!r}.", stacklevel=1
+            )
+            return False
+        return True
 
     def begin(self, section: str, rest: list[str]) -> None:
         self.section, self.subject = section, rest[0] if rest else ""
@@ -83,15 +96,24 @@ class _Reader:
             case "COLUMNS", [name, *pairs] if len(pairs) in (2, 4):
                 self.model.variables[name].integer |= self.marked
                 for row, value in zip(pairs[::2], pairs[1::2], strict=True):
+                    if (name,) in self.rows[row].terms and _number(value):
+                        raise ValueError(
+                            f"{name!r} is in {row!r} twice. Merge the entries, or name them apart."
+                        )
                     self.model.add(self.rows[row].terms, _number(value), name)
             case "RHS" | "RANGES", _ if 2 <= len(fields) <= 5:
-                pairs = fields[len(fields) % 2 :]  # the set's name is optional
+                named = len(fields) % 2  # the set's name is optional
+                pairs = fields[named:] if self.counts(fields[:named]) else []
                 for row, value in zip(pairs[::2], pairs[1::2], strict=True):
                     self.values[self.section][self.rows[row].name] = limit(_number(value))
             case "BOUNDS", [kind, *rest] if kind.upper() in ("FR", "MI", "PL", "BV") and 1 <= len(rest) <= 3:
-                self.bound(kind.upper(), rest[:2][-1], 0.0)
+                known = self.model.variables
+                named = len(rest) == 3 or (len(rest) == 2 and (rest[1] in known or rest[0] not in known))
+                if self.counts(rest[:named]):
+                    self.bound(kind.upper(), rest[named], 0.0)
             case "BOUNDS", [kind, *set_name, name, value] if len(set_name) <= 1:
-                self.bound(kind.upper(), name, limit(_number(value)))
+                if self.counts(set_name):
+                    self.bound(kind.upper(), name, limit(_number(value)))
             case "QCMATRIX", [first, second, value]:
                 self.model.add(self.rows[self.subject].terms, _number(value), first, second)
             case "QUADOBJ" | "QMATRIX", [first, second, value]:
@@ -132,9 +154,9 @@ class _Reader:
             if name == self.objective:
                 for names, value in [*row.terms.items(), ((), -side)]:
                     self.model.add(self.model.objective, value, *names)
-            elif sense != "N" and (sense == "E" or abs(side) < inf):
+            elif sense != "N" and side != {"G": -inf, "L": inf}.get(sense):
                 width = {"E": width, "G": abs(width), "L": -abs(width)}[sense]
-                row.lower, row.upper = sorted((side, side + width))
+                row.lower, row.upper = sorted((side, side + width)) if abs(side) < inf else (side, side)
                 self.model.rows.append(row)
         for name, variable in self.model.variables.items():
             if variable.integer and name not in self.bounded:

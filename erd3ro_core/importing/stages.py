@@ -1,5 +1,6 @@
 """Sort a written model's terms into the matrices of W w ≥ T(z) y + h(z) and the first stage."""
 
+import re
 from collections import defaultdict
 from math import inf, isfinite, isnan
 from typing import Any
@@ -8,15 +9,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import LinearConstraint
 
-from erd3ro_core.solvers.model_reader import DUPLICATE
-from erd3ro_core.solvers.written_model import Row, Terms, Variable, WrittenModel, outside_the_class
+from erd3ro_core.importing.names import shown, told_apart
+from erd3ro_core.solvers.written_model import DUPLICATE, Row, Terms, Variable, WrittenModel, outside_the_class
 
 # A term's shape spells its factors: z is a first-stage decision, y uncertain and w recourse.
 SHAPES = {"", "w", "y", "z", "yz", "zz"}
-EPIGRAPH = "\0uncertain cost"
+EPIGRAPH = f"uncertain cost{DUPLICATE}0"
+PYOMO_ROW = re.compile(r"^[cr]_[elu]_(.+)_$")  # as in c_l_serve_
 ROUNDING = 1e-9
 
 Sorted = dict[str, dict[tuple[int, ...], float]]  # shape -> the factors' positions -> coefficient
+Side = tuple[str, int, float, Sorted]  # name, sign, side and terms, for sign × terms ≥ sign × side
 
 
 def split_into_stages(
@@ -40,62 +43,79 @@ def split_into_stages(
         rows.append(Row("objective", {**moved, (EPIGRAPH,): 1.0}, lower=0.0))
 
     first: list[tuple[Row, Sorted]] = []
-    second: list[tuple[float, float, Sorted]] = []  # sign × terms ≥ sign × side
+    second: list[Side] = []
     for row in rows:
         terms = _sort(row.terms, places, f"Constraint {row.name!r}")
         if _constrains_a_decision(row, set(terms)):
             if set(terms) == {"z"}:
                 first.append((row, terms))
             else:
-                second += [
-                    (s, side, terms) for s, side in ((1, row.lower), (-1, row.upper)) if s * side > -inf
-                ]
+                second += [(name, sign, side, terms) for name, sign, side in _sides(row)]
     if not any("y" in terms or "yz" in terms for *_, terms in second):
         raise ValueError("No uncertain variable is in a constraint or the objective. Check `uncertain`.")
 
     size = len(decisions)
+    A = _matrix([terms["z"] for _, terms in first], size)
+    limits = [row.lower for row, _ in first], [row.upper for row, _ in first]
     variables, later = ([model.variables[name] for name in names] for names in (decisions, recourse))
     return dict(
-        c=_vector(cost["z"], size),
+        c=_matrix([cost["z"]], size).toarray()[0],
         c_zz={(i, j): value for (i, j), value in cost["zz"].items()},
         offset=cost[""].get((), 0.0),
-        q=_vector(cost["w"], len(recourse)),
+        q=_matrix([cost["w"]], len(recourse)).toarray()[0],
         **_second_stage(second, size, len(uncertain), len(recourse)),
         bounds=([v.lower for v in variables], [v.upper for v in variables]),
         integrality=[v.integer for v in variables],
-        constraints=[LinearConstraint(_vector(t["z"], size), row.lower, row.upper) for row, t in first],
+        constraints=LinearConstraint(A, *limits),
         recourse_bounds=([v.lower for v in later], [v.upper for v in later]),
-        influence=influence,
-        names=list(decisions.values()),
-        uncertain_names=list(uncertain.values()),
+        influence=[places[name][1] for name in influence],
+        names=told_apart(decisions.values()),
+        uncertain_names=told_apart(uncertain.values()),
+        recourse_names=told_apart(recourse),
+        row_names=told_apart(name for name, *_ in second),
+        constraint_names=told_apart(_row_name(row) for row, _ in first),
         maximize=model.maximize,
     )
 
 
-def _second_stage(
-    rows: list[tuple[float, float, Sorted]], decisions: int, entries: int, recourse: int
-) -> dict:
-    count = len(rows)
-    W = sp.dok_array((count, recourse))
-    T, h, h_z = np.zeros((count, entries)), np.zeros(count), np.zeros((count, decisions))
-    T_z: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((count, entries)))
-    h_zz: dict[tuple, np.ndarray] = defaultdict(lambda: np.zeros(count))
-    for r, (sign, side, terms) in enumerate(rows):
-        h[r] = sign * side
-        T[r], h_z[r] = -sign * _vector(terms["y"], entries), -sign * _vector(terms["z"], decisions)
-        for (j,), value in terms["w"].items():
-            W[r, j] = sign * value
+def _row_name(row: Row) -> str:
+    return PYOMO_ROW.sub(r"\1", shown(row.name))
+
+
+def _sides(row: Row) -> list[tuple[str, int, float]]:
+    """An equality or a range is two rows of W."""
+    name, sides = _row_name(row), [("at least", 1, row.lower), ("at most", -1, row.upper)]
+    sides = [side for side in sides if isfinite(side[2])]
+    return [(f"{name} ({word})" if len(sides) > 1 else name, sign, side) for word, sign, side in sides]
+
+
+def _second_stage(rows: list[Side], decisions: int, entries: int, recourse: int) -> dict[str, Any]:
+    T_z: dict[int, dict] = defaultdict(dict)
+    h_zz: dict[tuple, dict] = defaultdict(dict)
+    for r, (_, sign, _, terms) in enumerate(rows):
         for (j, i), value in terms["yz"].items():
             T_z[i][r, j] = -sign * value
         for pair, value in terms["zz"].items():
-            h_zz[pair][r] = -sign * value
-    return {"W": W, "T": T, "T_z": dict(T_z), "h": h, "h_z": h_z, "h_zz": dict(h_zz)}
+            h_zz[pair][r,] = -sign * value
+    signs = sp.diags_array([float(sign) for _, sign, _, _ in rows])
+    return {
+        "W": signs @ _matrix([terms["w"] for *_, terms in rows], recourse),
+        "T": -signs @ _matrix([terms["y"] for *_, terms in rows], entries),
+        "h_z": -signs @ _matrix([terms["z"] for *_, terms in rows], decisions),
+        "h": [sign * side for _, sign, side, _ in rows],
+        "T_z": {i: _sparse(found, (len(rows), entries)) for i, found in T_z.items()},
+        "h_zz": {pair: _sparse(found, (len(rows),)) for pair, found in h_zz.items()},
+    }
 
 
-def _vector(terms: dict[tuple[int, ...], float], size: int) -> np.ndarray:
-    vector = np.zeros(size)
-    vector[[i for (i,) in terms]] = list(terms.values())
-    return vector
+def _matrix(rows: list[dict], width: int) -> sp.coo_array:
+    entries = {(r, j): value for r, terms in enumerate(rows) for (j,), value in terms.items()}
+    return _sparse(entries, (len(rows), width))
+
+
+def _sparse(entries: dict[Any, float], shape: tuple[int, ...]) -> sp.coo_array:
+    positions = np.array(list(entries), dtype=int).reshape(-1, len(shape))
+    return sp.coo_array((list(entries.values()), tuple(positions.T)), shape=shape, dtype=float)
 
 
 def _sort(terms: Terms, places: dict[str, tuple[str, int]], where: str) -> Sorted:
@@ -103,7 +123,7 @@ def _sort(terms: Terms, places: dict[str, tuple[str, int]], where: str) -> Sorte
     for names, value in terms.items():
         factors = sorted(places[name] for name in names)
         shape = "".join(role for role, _ in factors)
-        term = " * ".join(map(_shown, names))
+        term = " * ".join(map(shown, names))
         if not isfinite(value):
             raise ValueError(f"{where} has the coefficient {value} on {term or 1}. Give a finite one.")
         if len(shape) > 2:
@@ -139,17 +159,11 @@ def _refuse_bad_recourse(model: WrittenModel, recourse: list[str]) -> None:
     for name in recourse:
         variable = model.variables[name]
         if variable.lower > variable.upper:
-            raise ValueError(
-                f"The bounds of {_shown(name)} are crossed: {variable.lower} > {variable.upper}."
-            )
+            raise ValueError(f"The bounds of {shown(name)} are crossed: {variable.lower} > {variable.upper}.")
         if variable.integer:
             rows = [repr(row.name) for row in model.rows if any(name in names for names in row.terms)]
             where = f" in constraint {', '.join(rows[:3])}" if rows else ""
             raise outside_the_class(
-                f"{_shown(name)!r}{where} is an integer recourse variable",
+                f"{shown(name)!r}{where} is an integer recourse variable",
                 "Make it continuous, or list it in first_stage.",
             )
-
-
-def _shown(name: str) -> str:
-    return name.partition(DUPLICATE)[0]

@@ -4,15 +4,17 @@ It matters because a risk measure weighs the second stage's cost more than the f
 """
 
 from collections import defaultdict
-from math import inf, prod
+from math import inf, isfinite, prod
 
 from erd3ro_core.solvers.written_model import Row, Terms, WrittenModel
 
 PYOMO_ONE = "ONE_VAR_CONSTANT"  # Pyomo's MPS files fix it with a constraint, not with bounds
+GUROBI_RANGE = "Rg"  # how the name of a range's slack starts
 
 
-def remove_auxiliaries(model: WrittenModel, keep: set[str]) -> None:
+def remove_auxiliaries(model: WrittenModel, decisions: set[str], uncertain: set[str]) -> None:
     """Substitute constants, slacks and an objective's epigraph variable, and make it a minimisation."""
+    keep = decisions | uncertain
     if model.maximize:
         model.objective = {names: -value for names, value in model.objective.items()}
     _substitute_constants(model, keep)
@@ -29,10 +31,20 @@ def remove_auxiliaries(model: WrittenModel, keep: set[str]) -> None:
         if (name,) not in row.terms or variable.lower > variable.upper or _is_void(row):
             continue
         if (name,) not in model.objective:
-            _absorb_slack(model, name, row)
+            # In a second-stage row it is recourse, such as the sales lost, and keeps its name.
+            if (
+                name.startswith(GUROBI_RANGE)
+                or _holds_only(row, name, decisions)
+                or _holds_only(row, name, uncertain)
+            ):
+                _absorb_slack(model, name, row)
         elif (variable.lower, variable.upper) == (-inf, inf) and any(len(names) > 1 for names in row.terms):
             _absorb_epigraph(model, name, row, keep)
     model.rows = [row for row in model.rows if not _is_void(row)]
+
+
+def _holds_only(row: Row, slack: str, variables: set[str]) -> bool:
+    return all(names == (slack,) or variables.issuperset(names) for names in row.terms)
 
 
 def _is_void(row: Row) -> bool:
@@ -44,7 +56,8 @@ def _substitute_constants(model: WrittenModel, keep: set[str]) -> None:
     fixed = {
         name: 1.0 if name == PYOMO_ONE else variable.lower
         for name, variable in model.variables.items()
-        if name not in keep and (name == PYOMO_ONE or variable.lower == variable.upper)
+        if name not in keep
+        and (name == PYOMO_ONE or (variable.lower == variable.upper and isfinite(variable.lower)))
     }
 
     def substituted(terms: Terms) -> Terms:
@@ -57,8 +70,9 @@ def _substitute_constants(model: WrittenModel, keep: set[str]) -> None:
     model.objective = substituted(model.objective)
     for row in model.rows:
         row.terms = substituted(row.terms)
-        constant = row.terms.pop((), 0.0)
-        row.lower, row.upper = row.lower - constant, row.upper - constant
+        if isfinite(row.terms.get((), inf)):  # an infinite one is refused later
+            constant = row.terms.pop(())
+            row.lower, row.upper = row.lower - constant, row.upper - constant
     for name in fixed:
         del model.variables[name]
 

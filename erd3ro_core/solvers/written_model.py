@@ -1,11 +1,15 @@
 """A model as its author wrote it, before its variables are sorted into stages."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import copysign, inf
+from typing import Any
+
+from erd3ro_core.checking import INFINITY
 
 Terms = dict[tuple[str, ...], float]  # sorted variable names -> coefficient; () is the constant
-INFINITY = 1e20  # solvers and their files spell infinity as any number this large
+DUPLICATE = "\0"  # parts a name that several variables share from a count
 
 
 @dataclass
@@ -30,7 +34,9 @@ class WrittenModel:
     variables: defaultdict[str, Variable] = field(default_factory=lambda: defaultdict(Variable))
     rows: list[Row] = field(default_factory=list)
     objective: Terms = field(default_factory=dict)
-    maximize: bool = False
+    maximize: bool | None = None  # None: the file does not say
+    is_live: bool = False  # it comes from a solver's own object, whose variables are in the author's order
+    name_of: Callable[[Any], str | None] = lambda _: None  # the name here of one of that object's variables
 
     def add(self, terms: Terms, coefficient: float, *names: str) -> None:
         """Add a term to `terms`, and note its variables."""

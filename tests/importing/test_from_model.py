@@ -108,6 +108,7 @@ def test_files_saved_on_windows_and_compressed(tmp_path, name, encoding):
     assert_is_the_shop(path)
 
 
+@pytest.mark.filterwarnings("ignore:Only the first")
 @pytest.mark.parametrize("name", WRITTEN)
 def test_damaged_files_raise_only_value_errors(tmp_path, name):
     text, path, rng = (FILES / name).read_text(), tmp_path / name, np.random.default_rng(0)
