@@ -6,11 +6,13 @@ The names below are the public interface. Everything else may change between rel
 from erd3ro_core import _moved
 from erd3ro_core.applications.newsvendor import pricing_newsvendor
 from erd3ro_core.applications.shipment import shipment_pricing
+from erd3ro_core.ball import StandardErrors
 from erd3ro_core.certificate import certificate_radius
+from erd3ro_core.handover import extensive_form
 from erd3ro_core.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import MeanCVaR
-from erd3ro_core.scoring import evaluate, scenario_costs
+from erd3ro_core.scoring import evaluate, scenario_costs, second_stage
 from erd3ro_core.solution import Solution
 from erd3ro_core.solve import solve
 from erd3ro_core.tuning import tune_radius
@@ -25,12 +27,15 @@ __all__ = [
     "ReluNetwork",
     "ResidualModel",
     "Solution",
+    "StandardErrors",
     "TwoStageProblem",
     "certificate_radius",
     "evaluate",
+    "extensive_form",
     "plan",
     "pricing_newsvendor",
     "scenario_costs",
+    "second_stage",
     "shipment_pricing",
     "solve",
     "tune_radius",

@@ -1,17 +1,25 @@
 """Checks of the arguments that `solve`, `evaluate` and `worst_case` share."""
 
+from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
+from erd3ro_core.ball import DUAL_NORMS, Ball, StandardErrors
 from erd3ro_core.checking import finite_array
 from erd3ro_core.instance.alignment import by_name
 from erd3ro_core.learning import Forecast, ResidualModel
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
 
-FINEST_TOL = 1e-9
+Covariates: TypeAlias = ArrayLike | Mapping[str, Any] | pd.Series | pd.DataFrame | None
+Decisions: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series
+Scenarios: TypeAlias = ArrayLike | pd.DataFrame
+Radius: TypeAlias = float | StandardErrors | Callable[[Any], float]
+FINEST_TOL = 1e-9  # the solvers resolve no finer gap
 
 
 def check_problem(problem: Any) -> None:
@@ -38,16 +46,27 @@ def read_risk(risk: Any) -> MeanCVaR:
     return risk or NEUTRAL
 
 
-def read_radius(radius: Any, x: Any) -> float:
-    value = radius(x) if callable(radius) else radius
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+def read_ball(radius: Any, order: Any, norm: Any, forecast: Forecast, x: Any) -> Ball:
+    for name, value in (("order", order), ("norm", norm)):
+        if not (isinstance(value, Real) and value in DUAL_NORMS):
+            raise ValueError(f"{name} must be 1, 2 or np.inf, not {value!r}.")
+    radius = radius(x) if callable(radius) and not isinstance(radius, type) else radius
+    size = radius.multiple if isinstance(radius, StandardErrors) else radius
+    size = size.item() if isinstance(size, np.ndarray) and size.size == 1 else size
+    if not (isinstance(size, Real) and 0 <= float(size) < np.inf):
         raise ValueError(
-            f"The radius must be a finite number that is not negative, but is {value!r}. "
-            "Use 0 to trust the scenarios as they are."
+            f"The radius must be a finite number that is not negative, or StandardErrors(k), but is "
+            f"{size!r}. Use 0 to trust the scenarios as they are."
         )
-    return float(value)
+    endless = np.full(len(forecast.lower), np.inf)
+    box = (-endless, endless) if forecast.projection_only else (forecast.lower, forecast.upper)
+    ball = Ball(float(size), *box, order, norm, isinstance(radius, StandardErrors) and float(size) > 0)
+    if ball.shifts and ball.confined:
+        raise ValueError(
+            "A ball that is confined to a support must have order=1, norm=1 and a fixed radius. With "
+            "ResidualModel(..., projection_only=True) the scenarios stay on the support, and any ball works."
+        )
+    return ball
 
 
 def check_tol(tol: Any) -> None:

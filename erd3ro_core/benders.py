@@ -1,62 +1,62 @@
 """Algorithm 1 of the paper: Benders decomposition with nonconvex cuts.
 
-The master holds z, the λ, φ, ψ block and the embedded regressor. Each subproblem's dual π gives
+The master problem MP holds z, the λ, φ, ψ block, the regressor f(x, z) and an estimate Θ_k of each
+scenario's second-stage cost. At its solution the subproblem SP^k gives a dual π_k, and with that the cut
 
-    Θ_k ≥ π·(T(z) (f(x, z) + residual_k) + h(z)),                                        (4.7)
+    Θ_k ≥ π_k·(T(z) (f(x, z) + residual_k) + h(z)),                                        (4.6)
 
-one cut a scenario, or with a single Θ their weighted sum.
+which holds at every z, and is nonconvex in it.
 """
 
-from types import ModuleType
-
 import numpy as np
-import scipy.sparse as sp
 
+from erd3ro_core.builders import blocks
 from erd3ro_core.builders.formulation import Formulation
-from erd3ro_core.builders.master import accept, add_summed_cuts, iterate, seed
-from erd3ro_core.instance.evaluation import Evaluation
-from erd3ro_core.instance.progress import Search
+from erd3ro_core.builders.master import Master
+from erd3ro_core.instance.evaluation import Evaluation, solve_subproblems
+from erd3ro_core.instance.planes import seed
+from erd3ro_core.instance.progress import Progress
 
 
-def solve_multi_cut(search: Search, solver: ModuleType) -> None:
-    form, instance = Formulation(search, solver), search.instance
-    form.bound_multiplier()
-    entries, count = form.moved_points(), len(form.moves) * instance.n
-    theta = form.program.variables(count, unit=instance.money)
-    known: set[tuple[int, bytes]] = set()
-
-    def add_cuts(result: Evaluation | None) -> None:
-        if result is None:
-            return
-        if result.costs is None:
-            add_summed_cuts(form, theta[0], result.cuts)
-            return
-        search.check_time()
-        duals = result.costs.duals(slice(count))
-        keys = list(enumerate(map(bytes, duals)))
-        new = np.array([k for k, key in keys if (k, key) not in known], dtype=int)
-        known.update(keys)
-        cells = (new[:, None] * instance.d + np.arange(instance.d)).ravel()
-        starts, shape = np.arange(len(new) + 1) * instance.d, (len(new), len(entries))
-        slopes = [sp.csr_array((part.ravel(), cells, starts), shape) for part in duals[new] @ instance.T]
-        cuts = (duals[new] @ instance.h) @ form.monomials + form.times_factors(
-            [part @ entries for part in slopes]
-        )
-        form.program.at_least(theta[new], cuts)
-
-    for result in seed(search):
-        add_cuts(result)
-    iterate(form, form.total_cost(theta), lambda point, _: add_cuts(accept(search, point)))
+def solve_benders(master: Master, progress: Progress) -> None:
+    """Algorithm 1. The best decision and both bounds are left in `progress`."""
+    for subproblems in seed(progress):  # a few cuts to start from, or MP would be unbounded
+        master.add_cuts(subproblems)
+    while not progress.closed:  # while UB - LB > ε
+        z, lower_bound = master.solve()  # MP
+        subproblems = solve_subproblems(progress.instance, z, progress.check_time)  # SP^k, for every k
+        progress.update(lower_bound, subproblems)  # LB, and UB ← min(UB, subproblems.upper_bound)
+        master.add_cuts(subproblems)  # (4.6)
 
 
-def solve_single_cut(search: Search, solver: ModuleType) -> None:
-    form = Formulation(search, solver)
-    form.bound_multiplier()
-    theta = form.program.variables(1, unit=search.instance.money)
+class MultiCutMaster(Master):
+    """MP as the paper writes it, from (4.5): a Θ_k, and a cut an iteration, for each scenario."""
 
-    def add_cut(result: Evaluation | None) -> None:
-        add_summed_cuts(form, theta, result.cuts[:1] if result else [])
+    def __init__(self, form: Formulation) -> None:
+        blocks.multiplier_block(form)
+        self.scenarios, self.d = blocks.moved_points(form), form.instance.d
+        self.theta = form.program.variables(len(self.scenarios) // self.d, unit=form.instance.money)
+        self.known: set[tuple[int, bytes]] = set()  # the cuts so far, by scenario and dual
+        super().__init__(form, blocks.objective(form, self.theta))
 
-    for result in seed(search):
-        add_cut(result)
-    iterate(form, theta + form.multiplier * search.radius, lambda point, _: add_cut(accept(search, point)))
+    def add_cuts(self, subproblems: Evaluation) -> None:
+        if subproblems.costs is None:  # a scenario has no recourse, which the paper assumes away
+            return blocks.summed_cuts(self.form, self.theta[0], subproblems.cuts)
+        duals = subproblems.costs.duals(slice(len(self.theta)))
+        cuts = list(enumerate(map(bytes, duals)))
+        new = np.array([k for k, dual in cuts if (k, dual) not in self.known], dtype=int)
+        self.known.update(cuts)
+        entries = (new[:, None] * self.d + np.arange(self.d)).ravel()
+        blocks.scenario_cuts(self.form, self.theta[new], duals[new], self.scenarios[entries])
+
+
+class SingleCutMaster(Master):
+    """MP with one Θ, and one cut an iteration: the scenarios' cuts, averaged."""
+
+    def __init__(self, form: Formulation) -> None:
+        blocks.multiplier_block(form)
+        self.theta = form.program.variables(1, unit=form.instance.money)
+        super().__init__(form, self.theta + blocks.ball_cost(form))
+
+    def add_cuts(self, subproblems: Evaluation) -> None:
+        blocks.summed_cuts(self.form, self.theta, subproblems.cuts[:1])  # the block already bounds λ

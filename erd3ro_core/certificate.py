@@ -8,17 +8,17 @@ Wasserstein distance between n true errors and their distribution.
 
 from collections.abc import Mapping, Sequence
 from math import inf, log, sqrt
-from typing import Any
 
 import numpy as np
 
+from erd3ro_core.arguments import Covariates
 from erd3ro_core.learning.tables import NUMBER, as_floats
 
 
 def certificate_radius(
     n: int,
     alpha: float,
-    x: Any = None,
+    x: Covariates = None,
     *,
     covariate_constant: float = 1.0,
     decision_constant: float = 1.0,
@@ -34,7 +34,10 @@ def certificate_radius(
         κ_n(α, x) = sqrt(C₁ |x|² + C₃) · t^rate,    κ_n(α) = sqrt(C₂) · t^rate.
 
     `rate` is 1/2 for OLS and the lasso, and smaller for nonparametric regressors. `concentration` is
-    (c₁, c₂, c₃) in  P(distance ≥ κ) ≤ c₁ exp(-c₂ n κ^c₃).
+    (c₁, c₂, c₃) in  P(distance ≥ κ) ≤ c₁ exp(-c₂ n κ^c₃). `n` is the number of observations.
+
+    >>> round(er.certificate_radius(100, alpha=0.05, x=[1, 2]), 3)
+    0.914
     """
     if not (isinstance(n, NUMBER) and 1 <= n < inf):
         raise ValueError(f"n is the number of observations and must be at least 1, not {n!r}.")

@@ -1,109 +1,179 @@
-"""From a finished search to a solution that keeps the contract: a true cost and a valid bound."""
+"""The last check, whatever the method: the decision is feasible, its cost is true, and the bound is valid."""
 
 import time
 
 import numpy as np
 
-from erd3ro_core.builders.master import accept
-from erd3ro_core.instance.adversary import Adversary, least_multiplier
-from erd3ro_core.instance.progress import Search, TimeUp, Unbounded
+from erd3ro_core.instance.adversary import Adversary
+from erd3ro_core.instance.evaluation import Evaluation, solve_subproblems
+from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.planes import polish
+from erd3ro_core.instance.progress import LEAST_GAP, Progress, TimeUp, Unbounded
+from erd3ro_core.instance.space import DECISION, MULTIPLIER
+from erd3ro_core.instance.span import widest_span
 from erd3ro_core.recourse.bases import UnboundedRecourse
-from erd3ro_core.solution import Solution, Status
+from erd3ro_core.solution import FEWEST_DIGITS, Solution, Status
 
-SAME_FORECAST = 1e-12  # relative to an outcome's size
+FEASIBLE = 1e-8  # a row may be missed by this share of its terms
+SMALL_TERM = 1e-2  # of a continuous decision's typical size: a value near 0 counts as this much in a row
+SAME_FORECAST, SAME_PIECE = 1e-9, 1e-4  # of an outcome's size: rounding, and less than any jump
 NUDGES = np.array([0, *(sign * 10.0**power for power in range(-9, -4) for sign in (1, -1))])
-NUMERICAL = "Rounding kept the gap from closing. The cost is true. Try a larger tol, or tighter bounds."
+ZERO_COST, ZERO_GAP = 1e-9, 1e-8  # of the typical cost: a cost of 0 has no relative gap
+CONTRADICTION = 1e-9  # of the typical cost: a bound that is higher than a cost by more is no rounding
+DIGITS = (FEWEST_DIGITS, 9, 12, 17)
+ROUNDING = "Rounding kept the gap from closing. The cost is true."
+CONTRADICTED = "The solver's bound lies above a true cost, so none is claimed. The cost is true."
 
 
-def certify(search: Search, ending: Exception | None, method: str, started: float) -> Solution:
-    problem, money = search.instance.problem, search.instance.money
-
-    def solution(
-        status: Status, z: np.ndarray | None, cost: float, bound: float, message: str = ""
-    ) -> Solution:
-        log = [
-            (at - started, lower, upper) for at, lower, upper in search.log[: -1 if z is not None else None]
-        ]
-        seconds = time.perf_counter() - started
-        log += [(seconds, bound, cost)] if z is not None else []
-        if search.doubt:
-            log = [(at, -np.inf, upper) for at, _, upper in log]
-        return Solution(
-            status,
-            z,
-            float(cost),
-            float(bound),
-            method,
-            seconds,
-            message,
-            problem.names,
-            problem.maximize,
-            log,
-            float(search.best.point[-1]) if search.best else 0.0,
-        )
-
+def certify(progress: Progress, ending: Exception | None, method: str, started: float) -> Solution:
+    instance, z, cost, digits = progress.instance, None, np.inf, FEWEST_DIGITS
     if isinstance(ending, Unbounded | UnboundedRecourse):
-        return solution("unbounded", None, -np.inf, -np.inf, _why_unbounded(search, ending))
-    with search.overtime():
-        cost = _true_cost(search)
-    bound = -np.inf if search.doubt else search.bound
-    if search.best is None:
-        if isinstance(ending, TimeUp):
-            return solution(
-                "time_limit", None, np.inf, bound, "No decision was found in time. Raise time_limit."
-            )
-        if search.bound == np.inf:
-            return solution(
-                "infeasible", None, np.inf, np.inf, "No decision meets the constraints in every scenario."
-            )
-        return solution(
-            "approximate", None, np.inf, bound, "Rounding hid every feasible decision. Rescale the problem."
+        return _solution(
+            progress, "unbounded", None, -np.inf, -np.inf, _why_unbounded(instance, ending), method, started
         )
+    with progress.overtime():
+        if checked := _checked_best(progress):
+            z, cost = checked.point[DECISION] + 0.0, _worst_case_cost(instance, checked)
+            digits = _digits_to_print(progress, checked)
+    status, bound, message = _verdict(progress, cost, isinstance(ending, TimeUp))
+    return _solution(progress, status, z, cost, bound, message, method, started, digits)
 
-    noise = (1e-8 if abs(cost) <= 1e-9 * money else 1e-12) * money  # a cost of 0 has no relative gap
-    if bound > cost + max(search.tol * abs(cost), 1e-7 * money):
-        bound = -np.inf  # a solver's proof is contradicted, so nothing is claimed
-    elif bound >= cost - noise:
+
+def _checked_best(progress: Progress) -> Evaluation | None:
+    """The best point, held against the problem as it was given, and evaluated afresh through `predict()`."""
+    instance = progress.instance
+    for attempt in ("as found", "repaired"):
+        if (best := progress.best) is None:
+            break
+        fresh = solve_subproblems(instance, best.point)
+        agrees = _mismatch(instance, fresh.moments, best.moments) <= SAME_FORECAST
+        stands = fresh.predicted and fresh.cost < np.inf and is_feasible(instance, fresh.point[DECISION])
+        if stands and (agrees or attempt == "repaired"):
+            progress.best = fresh
+            return fresh
+        progress.best, progress.cost = None, np.inf
+        if attempt == "as found":
+            polish(progress, _on_its_piece(progress, best))
+    return None
+
+
+def is_feasible(instance: Instance, z: np.ndarray) -> bool:
+    """By the problem's own bounds, integrality, ladders and rows, in the user's units."""
+    problem = instance.problem
+    if not ((problem.lower <= z) & (z <= problem.upper)).all() or (z[problem.integer] % 1).any():
+        return False
+    if not all(z[i] in rungs for i, rungs in problem.ladders.items()):
+        return False
+    if not len(problem.A_lower):
+        return True
+    least = (SMALL_TERM * instance.units.point * ~instance.domain.discrete)[DECISION]
+    values, leeway = problem.A @ z, FEASIBLE * abs(problem.A) @ np.maximum(abs(z), least)
+    return bool(((problem.A_lower - leeway <= values) & (values <= problem.A_upper + leeway)).all())
+
+
+def _on_its_piece(progress: Progress, best: Evaluation) -> np.ndarray:
+    """`predict()` rounds in its own way, so a jump may lie a little off its place. Step back over it."""
+    instance, points = progress.instance, np.tile(best.point, (len(NUDGES), 1))
+    smooth = instance.driving[~instance.domain.discrete[instance.driving]]
+    points[:, smooth] += NUDGES[:, None] * instance.units.point[smooth] * (not progress.doubt)
+    points = points.clip(progress.lower, progress.upper)
+    errors = _mismatch(instance, instance.outlook.predict(points[:, instance.driving]), best.moments)
+    return points[(errors <= errors.min() + SAME_PIECE).argmax()]
+
+
+def _mismatch(instance: Instance, moments: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """How far each forecast is from the expected one; infinite where there is none."""
+    sizes = np.maximum(instance.units.moments, abs(expected))
+    return np.fmin((abs(moments - expected) / sizes).max(axis=-1), np.inf)
+
+
+def _worst_case_cost(instance: Instance, best: Evaluation) -> float:
+    """On a support, the point's own λ need not be the best one for its decision."""
+    if best.costs is None or not instance.ball.confined:
+        return best.cost
+    risk, _ = Adversary(instance, best.moments).best_mixture(best.costs.values)
+    return float(instance.space.first_cost @ instance.space.monomials(best.point)) + risk
+
+
+def _digits_to_print(progress: Progress, best: Evaluation) -> int:
+    """Enough that the decision as printed is on the same side of a jump, a hard row or a dear penalty."""
+    instance, driving = progress.instance, progress.instance.driving
+    if progress.unserved or instance.units.dear:
+        return DIGITS[-1]
+    if not len(driving):
+        return FEWEST_DIGITS
+    printed = np.array([[float(f"{value:.{digits}g}") for value in best.point[driving]] for digits in DIGITS])
+    return DIGITS[
+        (_mismatch(instance, instance.outlook.predict(printed), best.moments) <= SAME_PIECE).argmax()
+    ]
+
+
+def _verdict(progress: Progress, cost: float, timed_out: bool) -> tuple[Status, float, str]:
+    """The status, the bound that can be claimed, and why it is no proof if it is none."""
+    money, doubt = progress.instance.money, progress.doubt
+    if cost < np.inf and progress.bound > cost + max(progress.tol * abs(cost), CONTRADICTION * money):
+        doubt = doubt or f"{CONTRADICTED} {_remedy(progress.instance)}"
+    bound = -np.inf if doubt else progress.bound
+    if cost == np.inf:
+        if timed_out:
+            return "time_limit", bound, "No decision was found in time. Raise time_limit."
+        if bound == np.inf:
+            return "infeasible", bound, "No decision meets the constraints in every scenario."
+        return "approximate", bound, f"No feasible decision was found. {_remedy(progress.instance)}"
+    if bound >= cost - (ZERO_GAP if abs(cost) <= ZERO_COST * money else LEAST_GAP) * money:
         bound = cost
-    z = search.best.point[:-1] + 0.0
-    if cost - bound <= search.tol * abs(cost):
-        return solution("optimal", z, cost, bound)
-    if isinstance(ending, TimeUp):
-        return solution("time_limit", z, cost, bound, search.doubt)
-    return solution("approximate", z, cost, bound, search.doubt or NUMERICAL)
+    if cost - bound <= progress.tol * abs(cost):
+        return "optimal", bound, ""
+    if timed_out:
+        return "time_limit", bound, doubt
+    return "approximate", bound, doubt or f"{ROUNDING} {_remedy(progress.instance)}"
 
 
-def _true_cost(search: Search) -> float:
-    """Make the best point one whose forecast came from `predict()`, and return its worst-case cost."""
-    instance, best = search.instance, search.best
-    if best and _mismatch(search, instance.predict(best.point)) > SAME_FORECAST:
-        # predict() rounds in its own way, so a jump may lie a little off its place.
-        points = np.tile(best.point, (len(NUDGES), 1))
-        smooth = instance.driving[~instance.problem.integer[instance.driving]]
-        points[:, smooth] += NUDGES[:, None] * instance.units[smooth] * (not search.doubt)
-        points = points.clip(search.lower, search.upper)
-        errors = _mismatch(search, instance.forecast.moments(points[:, instance.driving]))
-        search.best, search.cost = None, np.inf
-        accept(search, points[(errors <= errors.min() + 1e-4).argmax()], polish=True)
-    if not (search.best and instance.confined and search.radius):
-        return search.cost
-    best, adversary = search.best, Adversary(instance, search.best.moments, search.radius)
-    assert best.costs is not None
-    least, _ = least_multiplier(instance, best.costs.values[adversary.count :])
-    risk, _ = adversary.best_mixture(best.costs.values, search.radius, least)
-    return float(instance.first_cost @ instance.monomials(best.point)) + risk
+def _remedy(instance: Instance) -> str:
+    span = widest_span(instance)
+    return span.advice if span.is_wide else "Try a larger tol, or tighter bounds."
 
 
-def _mismatch(search: Search, moments: np.ndarray) -> np.ndarray:
-    """How far each forecast is from the best point's; infinite where there is none."""
-    assert search.best is not None
-    sizes = np.append(search.instance.y_units, search.best.moments[search.instance.d :])
-    return np.fmin((abs(moments - search.best.moments) / sizes).max(axis=-1), np.inf)
+def _solution(
+    progress: Progress,
+    status: Status,
+    z: np.ndarray | None,
+    cost: float,
+    bound: float,
+    message: str,
+    method: str,
+    started: float,
+    digits: int = FEWEST_DIGITS,
+) -> Solution:
+    instance, best, seconds = (
+        progress.instance,
+        progress.best if z is not None else None,
+        time.perf_counter() - started,
+    )
+    log = [(at - started, min(lower, bound), upper) for at, lower, upper in progress.log]
+    ball = instance.ball
+    radius = ball.size if not ball.follows_errors else float(best.moments[-1]) if best else np.nan
+    return Solution(
+        status,
+        z,
+        float(cost),
+        float(bound),
+        method,
+        seconds,
+        message,
+        radius=radius,
+        multiplier=float(best.point[MULTIPLIER]) if best and not ball.shifts else np.nan,
+        _names=instance.problem.names,
+        _maximize=instance.problem.maximize,
+        _log=[*log[:-1], (seconds, bound, cost)] if best else log,
+        _digits=digits,
+        _shows_radius=ball.follows_errors,
+    )
 
 
-def _why_unbounded(search: Search, ending: Exception) -> str:
+def _why_unbounded(instance: Instance, ending: Exception) -> str:
     if isinstance(ending, UnboundedRecourse):
         return "The second stage's cost has no lower limit. Bound its variables, or check the signs of q."
-    names = search.instance.problem.names
+    names = instance.problem.names
     name = names[ending.args[0]] if ending.args and ending.args[0] < len(names) else "a decision"
     return f"The cost falls without limit as {name} grows in size. Give it a finite bound."

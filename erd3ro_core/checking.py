@@ -1,6 +1,6 @@
 """Users' arrays, bounds and names, checked once and made read-only, with errors that say what to change."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -64,6 +64,12 @@ class DenseValues(Mapping[Key, np.ndarray]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def items(function: str, mapping: Any, example: str) -> Iterable[tuple[Any, Any]]:
+    if not hasattr(mapping, "items"):
+        raise TypeError(f"{function} takes a mapping by decision, such as {example}, not {mapping!r}.")
+    return mapping.items()
 
 
 def read_names(argument: str, names: Sequence[str] | None, count: int, pattern: str) -> list[str]:

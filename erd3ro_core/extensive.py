@@ -4,27 +4,39 @@ from types import ModuleType
 
 import numpy as np
 
+from erd3ro_core.builders import blocks
 from erd3ro_core.builders.formulation import Formulation
-from erd3ro_core.builders.master import accept, seed
-from erd3ro_core.instance.progress import Search, TimeUp, Unbounded
+from erd3ro_core.instance.planes import polish, seed
+from erd3ro_core.instance.progress import Progress, TimeUp, Unbounded
+from erd3ro_core.solvers.expression import Expression
+from erd3ro_core.solvers.program import FINEST_GAP
+
+GAPS = (0.5, 0.01, 0)  # shares of tol. A later one is tried only if the solver's tolerances spoilt the last.
 
 
-def solve_extensive(search: Search, solver: ModuleType) -> None:
-    form = Formulation(search, solver)
-    form.bound_multiplier()
-    objective = form.total_cost(form.recourse_costs(form.moved_points()))
-    for gap in (search.tol / 2, search.tol / 100, 1e-9):  # again only if the solver's tolerances spoilt it
-        outcome, point = form.minimize(objective, gap)
+def reformulation(progress: Progress, solver: ModuleType) -> tuple[Formulation, Expression]:
+    """(4.4), and its objective."""
+    form = Formulation(progress, solver)
+    blocks.multiplier_block(form)
+    return form, blocks.objective(form, blocks.second_stages(form))
+
+
+def solve_extensive(progress: Progress, solver: ModuleType) -> None:
+    form, objective = reformulation(progress, solver)
+    for share in GAPS:
+        outcome, point = form.minimize(objective, share * progress.tol or FINEST_GAP)
         if outcome.status == "unbounded":
             raise Unbounded
-        search.bound = np.inf if outcome.status == "infeasible" else max(search.bound, outcome.bound)
-        with search.overtime():
-            if point is not None:
-                accept(search, point, polish=outcome.status == "optimal")
-            elif not search.best:
-                seed(search)  # some decision to return, or the reason why there is none
-        search.record(search.bound)
-        if search.closed:
+        progress.bound = np.inf if outcome.status == "infeasible" else max(progress.bound, outcome.bound)
+        with progress.overtime():
+            if point is not None and outcome.status == "time_limit":
+                progress.try_point(point)
+            if point is not None and (outcome.status == "optimal" or not progress.best):
+                polish(progress, point)
+            elif not progress.best:
+                seed(progress)  # some decision to return, or the reason why there is none
+        progress.record(progress.bound)
+        if progress.closed:
             return
         if outcome.status == "time_limit":
             raise TimeUp

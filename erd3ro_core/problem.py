@@ -117,7 +117,7 @@ class TwoStageProblem:
             T=T,
             T_z={i: T_i for i, T_i in given.items() if T_i.nnz},
             h_z=sp.coo_array((rows, size)) if h_z is None else nonzeros("h_z", h_z, (rows, size)),
-            h_zz=self._products("h_zz", h_zz, lambda name, vector: nonzeros(name, vector, (rows,)).tocsr()),
+            h_zz=self._products("h_zz", h_zz, lambda name, vector: nonzeros(name, vector, (rows,))),
             A=A,
         )
         self.T_z, self.h_zz = DenseValues(self.sparse.T_z), DenseValues(self.sparse.h_zz)
@@ -133,6 +133,7 @@ class TwoStageProblem:
         self.influence = tuple(self.index(i) for i in np.atleast_1d(np.array(influence, dtype=object)))
         if len(set(self.influence)) < len(self.influence):
             raise ValueError(f"influence lists a decision twice: {influence!r}. List each once.")
+        self.ladders: Mapping[int, np.ndarray] = {}  # set by `among`
         self.pooled = threading.local()  # what solves share, such as optimal bases. It is set last.
 
     @classmethod
@@ -169,12 +170,74 @@ class TwoStageProblem:
         array([ 5., inf])
         """
         lower, upper = self.lower.copy(), self.upper.copy()
-        for name, value in decisions.items():
+        for name, value in checking.items("fixed", decisions, '{"price": 5}'):
             i = self.index(name)
             lower[i] = upper[i] = finite_array(self.names[i], value, ())
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), lower=frozen(lower), upper=frozen(upper))
+        ladders = {i: rungs for i, rungs in self.ladders.items() if i not in map(self.index, decisions)}
+        return self._with(lower=frozen(lower), upper=frozen(upper), ladders=ladders)
+
+    def among(self, ladders: Mapping[Any, ArrayLike]) -> TwoStageProblem:
+        """A copy in which each decision, by name or position, takes only the listed values.
+
+        Values outside the decision's bounds are left out. Each of the rest goes through `predict()`.
+
+        >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [80, 60, 40, 20])
+        >>> problem = er.pricing_newsvendor(2, (2, 9)).among({"price": [3.99, 4.99, 6.49]})
+        >>> float(er.solve(problem, model).z[0])
+        6.49
+        """
+        given = {}
+        for name, values in checking.items("among", ladders, '{"price": [4.99, 5.99]}'):
+            values = sorted(values) if isinstance(values, set | frozenset) else values
+            given[self.index(name)] = frozen(
+                np.unique(finite_array(f"The values of {name}", values, (None,)))
+            )
+        twin = self._with(ladders={**self.ladders, **given})
+        for i in given:
+            twin.rungs(i)
         return twin
+
+    def constrained(
+        self, terms: Mapping[Any, float], lower: float | None = None, upper: float | None = None
+    ) -> TwoStageProblem:
+        """A copy with one more first-stage row:  lower ≤ Σ coefficient · decision ≤ upper.
+
+        `terms` maps decisions, by name or position, to their coefficients. "stock" stands for every
+        "stock[...]". Leave out a side that has no limit.
+
+        >>> er.pricing_newsvendor(2, (2, 9), sites=2).constrained({"stock": 2}, upper=100).A
+        array([[0., 2., 2.]])
+        """
+        if not terms or lower is None and upper is None:
+            raise ValueError('A row needs terms and a limit, as in constrained({"stock": 2}, upper=100).')
+        row = np.zeros(len(self.c))
+        for name, coefficient in checking.items("constrained", terms, '{"stock": 2}'):
+            family = [
+                i for i, own in enumerate(self.names) if own.startswith(f"{name}[") and name not in self.names
+            ]
+            row[family or self.index(name)] += finite_array(f"The coefficient of {name}", coefficient, ())
+        label = f"constraint {len(self.A_lower)} on {', '.join(map(str, terms))}"
+        low, high = checking.read_bounds("lower and upper", (lower, upper), [label])
+        return self._with(
+            sparse=self.sparse._replace(A=sp.vstack([self.sparse.A, sp.coo_array(row[None])], format="coo")),
+            A_lower=frozen(np.append(self.A_lower, low)),
+            A_upper=frozen(np.append(self.A_upper, high)),
+            constraint_names=[*self.constraint_names, label],
+        )
+
+    def rungs(self, i: int) -> np.ndarray:
+        """The values on the ladder of decision i that its bounds and integrality allow."""
+        values = self.ladders[i]
+        allowed = (
+            (self.lower[i] <= values) & (values <= self.upper[i]) & ~(self.integer[i] & (values % 1 != 0))
+        )
+        if not allowed.any():
+            raise ValueError(
+                f"{self.names[i]} can take none of the values {values.tolist()}: it is "
+                f"{'an integer ' * bool(self.integer[i])}from {self.lower[i]:g} to {self.upper[i]:g}. "
+                "List others."
+            )
+        return values[allowed]
 
     def index(self, decision: Decision) -> int:
         """The position in z of a decision that is given by name or position."""
@@ -200,13 +263,20 @@ class TwoStageProblem:
     def A(self) -> np.ndarray:
         return frozen(self.sparse.A.toarray())
 
+    def _with(self, **first_stage: Any) -> TwoStageProblem:
+        """A copy with another set of decisions. It has the same second stage, and so shares its bases."""
+        twin = object.__new__(type(self))
+        vars(twin).update({name: value for name, value in vars(self).items() if name != "A"}, **first_stage)
+        return twin
+
     def _products(self, name: str, terms: Mapping | None, read: Callable[[str, Any], Any]) -> dict[Pair, Any]:
         merged: dict[Pair, Any] = {}
         for pair, coefficient in (terms or {}).items():
             if not isinstance(pair, tuple) or len(pair) != 2:
                 raise ValueError(f"{name} has the key {pair!r}. Its keys are pairs (i, j) of decisions.")
             i, j = sorted(map(self.index, pair))
-            merged[i, j] = merged.get((i, j), 0) + read(f"{name}[{pair}]", coefficient)
+            term = read(f"{name}[{pair}]", coefficient)
+            merged[i, j] = read(name, merged[i, j] + term) if (i, j) in merged else term
         return {pair: coefficient for pair, coefficient in merged.items() if abs(coefficient).sum()}
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -230,7 +300,7 @@ class TwoStageProblem:
         state = _arguments(state) if "A_lower" in state else dict(state)  # 0.1.0 stored the attributes
         made = TwoStageProblem(**{name: state.pop(name) for name in ARGUMENTS if name in state})
         vars(self).clear()
-        vars(self).update(state, **vars(made))
+        vars(self).update(vars(made), **state)
 
     def __repr__(self) -> str:
         seen = ", ".join(self.names[i] for i in self.influence) or "no decision"
@@ -241,6 +311,16 @@ class TwoStageProblem:
 
 
 ARGUMENTS = tuple(TwoStageProblem.__init__.__annotations__)
+
+
+def without_costs(problem: TwoStageProblem) -> TwoStageProblem:
+    """The same constraints, under which every feasible decision is optimal."""
+    twin, costs = (
+        object.__new__(TwoStageProblem),
+        {"c": 0 * problem.c, "q": 0 * problem.q, "c_zz": {}, "offset": 0},
+    )
+    twin.__setstate__(problem.__getstate__() | costs)
+    return twin
 
 
 def _arguments(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -4,13 +4,20 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+ROUNDING = 1e-15  # n probabilities of 1/n need not sum to 1
 
 
 @dataclass(frozen=True)
 class MeanCVaR:
     """E[H] + weight · CVaR at `level` of H; the paper's ρ is `weight` and its θ is `level`.
 
-    CVaR is the mean of the worst `1 - level` share of the outcomes.
+    CVaR is the mean of the worst `1 - level` share of the outcomes. `weight` is at least 0, and `level`
+    lies between 0 and 1.
+
+    >>> er.MeanCVaR(weight=1, level=0.75)([10, 20, 30, 40])
+    65.0
     """
 
     weight: float = 1.0
@@ -25,22 +32,22 @@ class MeanCVaR:
                 "For the worst 10% of outcomes use level=0.9."
             )
 
-    def __call__(self, costs: np.ndarray, probabilities: np.ndarray | None = None) -> float:
+    def __call__(self, costs: ArrayLike, probabilities: ArrayLike | None = None) -> float:
         """The risk of these costs, which are equally likely unless probabilities are given."""
         costs = np.asarray(costs, dtype=float)
         mass = np.full(len(costs), 1 / len(costs)) if probabilities is None else np.asarray(probabilities)
-        return float(self._weights(costs, mass) @ costs)
+        return float(self.weights(costs, mass) @ costs)
 
-    def _weights(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    def weights(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """The weight of each of these costs in their risk."""
-        return mass + self._premium * self._tail(costs, mass)
+        return mass + self.premium * self.tail(costs, mass)
 
     @property
-    def _premium(self) -> float:
+    def premium(self) -> float:
         """The extra weight on a unit of probability in the tail."""
         return self.weight / (1 - self.level)
 
-    def _tail(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    def tail(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """How much of each outcome's probability lies in the worst `1 - level` share."""
         n, share = len(costs), 1 - self.level
         tail = np.zeros(n)
@@ -49,7 +56,7 @@ class MeanCVaR:
         least = float(mass.min())
         spared = max(n - 1 - int(share / least), 0) if least * n > share else 0
         worst = costs.argpartition(spared)[spared:]  # only these can be in the tail
-        if least * n > 1 - 1e-15:  # equally likely: all are in it but the first, which gets the rest
+        if least * n > 1 - ROUNDING:  # equally likely: all are in it but the first, which gets the rest
             tail[worst] = least
             tail[worst[0]] = max(share - least * (len(worst) - 1), 0)
         else:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 Status = Literal["optimal", "time_limit", "unbounded", "infeasible", "approximate"]
-MOST_DECISIONS_SHOWN = 30
+MOST_DECISIONS_SHOWN, FEWEST_DIGITS = 30, 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -19,7 +19,12 @@ class Solution:
 
     `cost` is recomputed from the regressor's own `predict()`. The status is "optimal" only when
     `bound` is within the tolerance of it; "approximate" means a true cost without that proof, and
-    `message` says why. `z` is None when there is no decision to give.
+    `message` says why. `z` is None when there is no decision to give. `radius` is the ball's at `z`.
+    `multiplier` is the paper's λ, what a unit of radius adds to the cost of `z`; NaN for other balls.
+
+    >>> solution = er.solve(er.pricing_newsvendor(2, (5, 5)), er.ResidualModel().fit(None, None, [40, 60]))
+    >>> solution.status, solution.decisions.round(3).to_dict(), round(solution.cost, 3)
+    ('optimal', {'price': 5.0, 'stock': 60.0}, -130.0)
     """
 
     status: Status
@@ -29,10 +34,13 @@ class Solution:
     method: str
     seconds: float
     message: str = ""
+    radius: float = np.nan
+    multiplier: float = np.nan
     _names: list[str] = field(default_factory=list)
     _maximize: bool = False
     _log: list[tuple[float, float, float]] = field(default_factory=list)
-    _multiplier: float = 0.0  # λ: what a unit of radius adds to the cost of z
+    _digits: int = FEWEST_DIGITS
+    _shows_radius: bool = False
 
     @property
     def gap(self) -> float:
@@ -58,13 +66,23 @@ class Solution:
         table.insert(0, "iteration", np.arange(1, len(table) + 1))
         return table
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, multiplier=state.get("multiplier", state.get("_multiplier")))  # as in 0.1.0
+
+    def _printed(self, value: float) -> str:
+        """With no more digits than it takes to read back the same number."""
+        short = f"{value + 0:,.{min(self._digits, 15)}g}"
+        return short if self._digits <= 15 or float(short.replace(",", "")) == value else f"{value:,}"
+
     def _rows(self) -> list[tuple[str, str]]:
         rows: list[tuple[str, str]] = [("status", self.status)]
         if self.z is not None:
             shown = zip(self._names[:MOST_DECISIONS_SHOWN], self.z, strict=False)
-            rows += [(name, f"{value + 0:,.6g}") for name, value in shown]
+            rows += [(name, self._printed(value)) for name, value in shown]
             if (hidden := len(self.z) - MOST_DECISIONS_SHOWN) > 0:
                 rows.append(("…", f"{hidden} more in .decisions"))
+            if self._shows_radius:
+                rows.append(("radius", f"{self.radius:,.6g}"))
             if self._maximize:
                 rows.append(("objective", f"{self.objective:,.8g}"))
             rows += [

@@ -2,151 +2,229 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from erd3ro_core.arguments import check_choice, check_tol, read_forecast, read_radius, read_risk
-from erd3ro_core.benders import solve_multi_cut, solve_single_cut
+from erd3ro_core.arguments import (
+    Covariates,
+    Radius,
+    check_choice,
+    check_tol,
+    read_ball,
+    read_forecast,
+    read_risk,
+)
+from erd3ro_core.ball import Ball
+from erd3ro_core.benders import MultiCutMaster, SingleCutMaster, solve_benders
+from erd3ro_core.builders.formulation import Formulation
+from erd3ro_core.builders.scenarios import check_papers_method
 from erd3ro_core.certify import certify
+from erd3ro_core.conflict import explain
 from erd3ro_core.extensive import solve_extensive
 from erd3ro_core.instance.instance import Instance
-from erd3ro_core.instance.progress import Search, TimeUp, Unbounded
-from erd3ro_core.instance.shape import check_baseline_applies, pivots, suits_extensive_form
+from erd3ro_core.instance.progress import Ending, Exhausted, Progress, Unbounded
+from erd3ro_core.instance.shape import pivots, suits_extensive_form
+from erd3ro_core.instance.shifts import check_size
 from erd3ro_core.learning import ResidualModel
 from erd3ro_core.lifted.recycling import Recycler
 from erd3ro_core.lifted.routes import solve_lifted
-from erd3ro_core.problem import TwoStageProblem
+from erd3ro_core.problem import TwoStageProblem, without_costs
 from erd3ro_core.recourse.bases import UnboundedRecourse
 from erd3ro_core.risk import MeanCVaR
 from erd3ro_core.solution import Solution
 from erd3ro_core.solvers import SOLVERS, backend
 
 LARGEST_RADIUS = 1e7  # times the size of the outcomes; beyond it their part of the cost is lost in rounding
-METHODS: dict[str, Callable[..., None]] = {
+ROUGH_TOL = 1e-2  # where it only matters whether there is a decision
+SCOUTING_SHARE = 0.01  # of tol, to which a price without bounds is located
+METHODS: dict[str, Callable[[Progress, ModuleType], None]] = {
     "lifted": solve_lifted,
     "extensive": solve_extensive,
-    "benders": solve_multi_cut,
-    "benders-single": solve_single_cut,
+    "benders": lambda progress, solver: solve_benders(
+        MultiCutMaster(Formulation(progress, solver)), progress
+    ),
+    "benders-single": lambda progress, solver: solve_benders(
+        SingleCutMaster(Formulation(progress, solver)), progress
+    ),
 }
 
 
 def solve(
     problem: TwoStageProblem,
     model: ResidualModel,
-    x: Any = None,
+    x: Covariates = None,
     *,
-    radius: Any = 0,
+    radius: Radius = 0,
+    order: float = 1,
+    norm: float = 1,
     risk: MeanCVaR | None = None,
     method: str = "auto",
     solver: str = "scip",
     tol: float = 1e-6,
     time_limit: float | None = None,
 ) -> Solution:
-    """Minimise the worst-case risk over the ball around the model's scenarios at the covariates `x`.
+    """Minimise the worst-case risk over the ball around the fitted model's scenarios at the covariates `x`.
 
-    radius: of the 1-Wasserstein ball, in the units of Y; a number, or a function of `x`.
+    x: a sequence, a mapping by name, or one row of a table; None if the model has no covariates.
+    radius: of the Wasserstein ball, in the units of Y; a number, a function of `x`, or `StandardErrors`.
+    order, norm: of the Wasserstein distance, and of the distance between outcomes; each 1, 2 or `np.inf`.
     risk: `MeanCVaR`, or None for the mean alone.
     method: "auto", "lifted", or the paper's "extensive", "benders" and "benders-single".
     solver: "scip" or "gurobi", for whatever is nonconvex or integer. Linear programs go to HiGHS.
     tol: the relative gap between cost and bound that counts as optimal.
     time_limit: in seconds; the result then holds the best decision so far, and its bound.
+
+    >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [82, 58, 38, 22])
+    >>> solution = er.solve(er.pricing_newsvendor(unit_cost=2, price_bounds=(2, 9)), model, radius=1)
+    >>> solution.status, round(solution.cost, 1)
+    ('optimal', -150.0)
     """
     options: dict[str, Any] = {"method": method, "solver": solver, "tol": tol, "time_limit": time_limit}
-    return solve_radii(problem, model, x, [radius], risk=risk, **options)[0]
+    return solve_radii(
+        problem, model, x, [radius], order=order, norm=norm, risk=risk, explained=True, **options
+    )[0]
 
 
 def solve_radii(
     problem: TwoStageProblem,
     model: ResidualModel,
-    x: Any,
-    radii: Sequence[Any] | np.ndarray,
+    x: Covariates,
+    radii: Sequence[Radius],
     *,
+    order: float = 1,
+    norm: float = 1,
     risk: MeanCVaR | None = None,
     method: str = "auto",
     solver: str = "scip",
     tol: float = 1e-6,
     time_limit: float | None = None,
     recycler: Recycler | None = None,
+    explained: bool = False,
 ) -> list[Solution]:
-    """A solution for each radius. The solves share their cuts, and each has the whole time limit."""
+    """A solution for each radius, each with the whole time limit. The paper's balls share their cuts."""
     started = time.perf_counter()
+    _check_options(method, solver, tol, time_limit)
+    forecast, risk = read_forecast(problem, model, x), read_risk(risk)
+    balls = [read_ball(radius, order, norm, forecast, x) for radius in radii]
+    widest = max((ball for ball in balls if not ball.shifts), key=lambda ball: ball.size, default=None)
+    shared = Instance.of(problem, forecast, risk, widest) if widest else None
+    solutions, earlier = {}, None
+    for ball in sorted(balls, key=lambda ball: ball.size):  # a cut from a positive radius does not hold at 0
+        deadline = started + (time_limit or np.inf)
+        if shared and not ball.shifts:
+            progress = earlier = Progress(shared.at_radius(ball.size), tol, deadline, earlier)
+        else:
+            progress = Progress(Instance.of(problem, forecast, risk, ball), tol, deadline)
+        _check_ball(progress.instance)
+        chosen = (
+            ("extensive", "highs") if method == "auto" and suits_extensive_form(progress.instance) else None
+        )
+        name, library = chosen or ("lifted" if method == "auto" else method, solver)
+        if recycler and name == "lifted" and not ball.shifts:
+            recycler.join(progress)
+        solution = certify(progress, _run(progress, name, library), name, started)
+        if explained and solution.status == "infeasible":
+            solution = _with_the_cause(solution, progress, solver)
+        solutions[ball], started = solution, time.perf_counter()
+    return [solutions[ball] for ball in balls]
+
+
+def _check_options(method: str, solver: str, tol: float, time_limit: float | None) -> None:
     check_choice("method", method, ("auto", *METHODS))
     check_choice("solver", solver, SOLVERS)
     check_tol(tol)
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise ValueError(f"time_limit must be a positive number of seconds, or None, not {time_limit!r}.")
     backend(solver)  # a missing extra is reported even where HiGHS would do all the work
-    forecast, sizes = read_forecast(problem, model, x), [read_radius(radius, x) for radius in radii]
-    instance = Instance(problem, forecast, read_risk(risk), robust=any(sizes))
-    instance.start_at(*instance.typical_forecast())
-    if max(sizes) > LARGEST_RADIUS * instance.y_units.sum():
+
+
+def _check_ball(instance: Instance) -> None:
+    ball, size = instance.ball, instance.units.outcomes.sum()
+    if not ball.follows_errors and ball.size > LARGEST_RADIUS * size:
         raise ValueError(
-            f"The radius {max(sizes):g} dwarfs the outcomes, of size about {instance.y_units.sum():.3g}. "
+            f"The radius {ball.size:g} dwarfs the outcomes, of size about {size:.3g}. "
             "It is a distance in the units of Y: give a smaller one."
         )
-    if method == "auto":
-        method, solver = ("extensive", "highs") if suits_extensive_form(instance) else ("lifted", solver)
-
-    solutions, search, recycler = {}, None, recycler if method == "lifted" else None
-    for radius in sorted(set(sizes)):  # a cut from a positive radius does not hold at 0
-        search = Search(instance, radius, tol, started + (time_limit or np.inf), search, recycler)
-        solutions[radius] = certify(search, _run(search, method, solver), method, started)
-        started = time.perf_counter()
-        if solutions[radius].status == "infeasible" and radius:
-            _blame_the_radius(search, method, solver)
-    return [solutions[radius] for radius in sizes]
+    if ball.shifts:
+        check_size(instance)
 
 
-def _run(search: Search, method: str, solver: str) -> Exception | None:
+def _run(progress: Progress, method: str, solver: str) -> Exception | None:
     """Run a method, and return what cut it short, if anything did."""
     scout = None
     try:
         if method != "lifted":
-            check_baseline_applies(search.instance, method)
-            scout = _bound_the_prices(search, solver)
+            check_papers_method(progress.instance, method)
+            scout = _bound_the_prices(progress, solver)
         if not scout or scout.best:
-            METHODS[method](search, backend(solver))
-    except (TimeUp, Unbounded, UnboundedRecourse) as ending:
+            METHODS[method](progress, backend(solver))
+    except (Unbounded, UnboundedRecourse) as ending:
+        return ending if progress.best else _unless_infeasible(progress, solver, ending)
+    except Ending as ending:
         return ending
     finally:
         if scout:
-            search.doubt = search.doubt or scout.doubt
-            search.bound = min(search.bound, scout.bound) if scout.best else scout.bound
+            progress.doubt, progress.unserved = (
+                progress.doubt or scout.doubt,
+                progress.unserved | scout.unserved,
+            )
+            progress.bound = min(progress.bound, scout.bound) if scout.best else scout.bound
     return None
 
 
-def _bound_the_prices(search: Search, solver: str) -> Search | None:
-    """A big-M needs finite bounds. The lifted method proves that some hold the optimum, or that none do."""
-    held = np.array(pivots(search.instance), dtype=int)
-    if np.isfinite(search.upper[held] - search.lower[held]).all():
+def _bound_the_prices(progress: Progress, solver: str) -> Progress | None:
+    """A big-M needs tight bounds. The lifted method proves that some hold the optimum, or that none do."""
+    instance, held = progress.instance, np.array(pivots(progress.instance), dtype=int)
+    if not np.any(progress.open_sides(), axis=0)[held].any():
         return None
-    scout = Search(search.instance, search.radius, search.tol / 100, search.deadline)
-    solve_lifted(scout, backend(solver))
+    scout = Progress(instance, progress.tol * SCOUTING_SHARE, progress.deadline)
+    with suppress(Exhausted):
+        solve_lifted(scout, backend(solver))
     if scout.best:
-        far = 2 * (abs(scout.best.point) + search.instance.units)[held]
-        search.lower[held], search.upper[held] = (
-            np.maximum(search.lower[held], -far),
-            np.minimum(search.upper[held], far),
-        )
+        far = 2 * (abs(scout.best.point) + instance.units.point)[held]
+        progress.lower[held] = np.maximum(progress.lower[held], -far)
+        progress.upper[held] = np.minimum(progress.upper[held], far)
     return scout
 
 
-def _blame_the_radius(search: Search, method: str, solver: str) -> None:
-    """Raise if the problem is infeasible only because the ball reaches outcomes without a recourse."""
-    nominal = Search(search.instance, 0, 1e-2, search.deadline)
-    ending = _run(nominal, method, solver)
-    if nominal.bound == np.inf or isinstance(ending, TimeUp) and not nominal.best:
-        return
-    if search.culprit is None and nominal.best:
-        with search.overtime():
-            search.evaluate(nominal.best.point, nominal.best.moments, allowed=False)
+def _any_decision(progress: Progress, ball: Ball, solver: str) -> tuple[Progress, Exception | None]:
+    """Look for a feasible decision under this ball, whatever it costs."""
+    instance = progress.instance
+    free = Instance.of(without_costs(instance.problem), instance.forecast, instance.risk, ball)
+    search = Progress(free, ROUGH_TOL, progress.deadline)
+    return search, _run(search, "extensive" if suits_extensive_form(free) else "lifted", solver)
+
+
+def _unless_infeasible(progress: Progress, solver: str, unbounded: Exception) -> Exception | None:
+    """A cost can fall without limit only if some decision is feasible."""
+    search, ending = _any_decision(progress, progress.instance.ball, solver)
+    if search.best:
+        return unbounded
+    progress.bound, progress.unserved = np.inf if search.bound == np.inf else -np.inf, search.unserved
+    return ending
+
+
+def _with_the_cause(solution: Solution, progress: Progress, solver: str) -> Solution:
+    """Name the conflict. Raise if there is none but that the ball reaches outcomes without a recourse."""
+    instance = progress.instance
+    nominal = (
+        _any_decision(progress, replace(instance.ball, size=0), solver)[0] if instance.ball.size else progress
+    )
+    if not nominal.best:
+        return replace(solution, message=explain(nominal) or solution.message)
+    if progress.culprit is None:
+        with progress.overtime(), suppress(UnboundedRecourse):
+            progress.try_point(nominal.best.point)
     entry = "an uncertain entry"
-    if search.culprit is not None:
-        entry = repr(search.instance.problem.uncertain_names[search.instance.entries[search.culprit]])
+    if progress.culprit is not None:
+        entry = repr(instance.problem.uncertain_names[instance.outlook.entries[progress.culprit]])
     raise ValueError(
-        f"With a positive radius the cost is infinite: the recourse is not complete, and the ball holds "
+        f"With this radius the cost is infinite: the recourse is not complete, and the ball holds "
         f"values of {entry} for which no decision has a feasible second stage. Add a penalised slack "
-        "to its constraints, bound it with ResidualModel(support=...), or use radius=0."
+        "to its constraints, bound it with ResidualModel(support=...) or order=np.inf, or use radius=0."
     )

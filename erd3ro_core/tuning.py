@@ -9,18 +9,20 @@ Every rule solves on a fold's training rows, for all radii at once, and scores t
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from sklearn.model_selection import KFold, ShuffleSplit, check_cv
+from numpy.typing import ArrayLike
+from sklearn.model_selection import BaseCrossValidator, KFold, ShuffleSplit, check_cv
+from sklearn.utils.parallel import Parallel, delayed  # joblib's, which also hand on set_config
 from tqdm import tqdm
 
-from erd3ro_core.arguments import check_choice, check_problem, read_risk
+from erd3ro_core.arguments import Covariates, check_choice, check_problem, read_risk
+from erd3ro_core.ball import StandardErrors
 from erd3ro_core.instance.alignment import align
 from erd3ro_core.learning import Forecast, NoPrediction, ResidualModel
 from erd3ro_core.learning.refitting import Refitter
@@ -37,6 +39,7 @@ DEFAULT_FOLDS = {"k-fold": 5, "coverage": 30}
 BATCH = 50  # held-out rows that share bases and cuts; fixed, so that the workers cannot change a digit
 ROUNDING = 1e-9  # a promise that is missed by this little, relatively, has held
 
+Candidate = float | StandardErrors
 Fold = tuple[np.ndarray | None, np.ndarray]  # training rows (None: all the others), held-out rows
 
 
@@ -48,22 +51,25 @@ class Tuning:
     held (`coverage`), and the numbers of folds `scored` and `skipped`.
     """
 
-    radius: float
+    radius: Any  # one of the candidates: a number, or StandardErrors
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"radius {self.radius:g}\n{self.table.to_string(index=False)}"
+        shown = self.radius if isinstance(self.radius, StandardErrors) else f"{self.radius:g}"
+        return f"radius {shown}\n{self.table.to_string(index=False)}"
 
 
 def tune_radius(
     problem: TwoStageProblem,
     model: ResidualModel,
-    x: Any = None,
+    x: Covariates = None,
     *,
-    radii: Sequence[float] = (1, 10, 50, 100),
+    radii: Sequence[Candidate] = (1, 10, 50, 100),
+    order: float = 1,
+    norm: float = 1,
     risk: MeanCVaR | None = None,
     rule: str = "leave-one-out",
-    folds: Any = None,
+    folds: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] | None = None,
     coverage: float = 0.9,
     subset: int | None = None,
     seed: int = 0,
@@ -74,28 +80,37 @@ def tune_radius(
     workers: int = 1,
     progress: bool = False,
 ) -> Tuning:
-    """Cross-validate `radii` on the data that `model` was fitted to.
+    """Cross-validate `radii`, numbers or `StandardErrors`, on the data that `model` was fitted to.
 
     "leave-one-out" and "k-fold" take the radius of least held-out cost. "coverage" takes the smallest
     whose promised cost holds in a share `coverage` of the folds; if none does, it warns and takes the
     largest. `folds` is a count (by default 5 folds, or 30 random splits for "coverage"), a scikit-learn
     splitter or a list of (train, test) rows. `subset` scores only that many rows or folds, drawn with
-    `seed`. Folds without a prediction or a finite solution are skipped and counted. `method`, `solver`,
-    `tol` and `time_limit` apply to each solve.
+    `seed`. Folds without a prediction or a finite solution are skipped and counted. `workers` is the
+    number of processes, and `progress` shows a bar. The other arguments go to each `solve`.
+
+    >>> model = er.ResidualModel().fit(None, [2, 3, 4, 5, 6, 7, 8], [83, 68, 62, 47, 41, 32, 18])
+    >>> er.tune_radius(er.pricing_newsvendor(2, (2, 9)), model, radii=[0, 1, 5]).table.scored.tolist()
+    [7, 7, 7]
     """
     check_problem(problem)
     if not isinstance(model, ResidualModel):
         raise TypeError(f"model must be a fitted ResidualModel, not {type(model).__name__}.")
-    candidates = np.unique(as_floats(radii, "radii"))
-    if not len(candidates) or candidates[0] < 0:
-        raise ValueError(f"radii must list at least one radius, and no negative one, not {radii!r}.")
+    candidates = _read_radii(radii)
     check_choice("rule", rule, RULES)
     if not (isinstance(coverage, NUMBER) and 0 < coverage <= 1):
         raise ValueError(f"coverage must be a frequency above 0 and at most 1, not {coverage!r}.")
     if workers != -1:
         _check_count("workers, unless -1 for every core,", workers, least=1)
     _check_count("seed", seed, least=0)
-    options = {"method": method, "solver": solver, "tol": tol, "time_limit": time_limit}
+    options = {
+        "order": order,
+        "norm": norm,
+        "method": method,
+        "solver": solver,
+        "tol": tol,
+        "time_limit": time_limit,
+    }
     trial = _Trial(problem, Refitter(model), x, candidates, read_risk(risk), rule, options)
     splits = _split(len(trial.refitter.data), rule, folds, seed)
     if subset is not None:
@@ -121,7 +136,7 @@ class _Trial:
     problem: TwoStageProblem
     refitter: Refitter
     x: Any
-    radii: np.ndarray
+    radii: list[Candidate]
     risk: MeanCVaR
     rule: str
     options: dict[str, Any]
@@ -171,7 +186,7 @@ class _Trial:
             solved = [i for i, solution in enumerate(solutions) if solution.z is not None]
             if solved:
                 costs[0, solved] = [solutions[i].cost for i in solved]
-                decisions = _steadied([solutions[i] for i in solved], self.radii[solved], self.options["tol"])
+                decisions = _steadied([solutions[i] for i in solved], self.options["tol"])
                 costs[1:, solved] = self._held_out_costs(judge, decisions)
         except NoPrediction:
             costs[:] = np.nan
@@ -190,7 +205,7 @@ class _Trial:
         return costs
 
 
-def _steadied(solutions: list[Solution], radii: np.ndarray, tol: float) -> np.ndarray:
+def _steadied(solutions: list[Solution], tol: float) -> np.ndarray:
     """The decisions for rising radii, with one shared by the radii at which it is optimal.
 
     Equally good decisions differ out of sample, so rounding would otherwise choose among those radii.
@@ -198,12 +213,25 @@ def _steadied(solutions: list[Solution], radii: np.ndarray, tol: float) -> np.nd
     decisions, kept = np.array([solution.z for solution in solutions]), len(solutions) - 1
     for i in reversed(range(kept)):
         own, larger = solutions[i], solutions[kept]
-        cost_here = larger.cost - (radii[kept] - radii[i]) * larger._multiplier
-        if cost_here <= own.cost + tol * max(abs(own.cost), abs(larger.cost)):
+        cost_here = larger.cost - (larger.radius - own.radius) * larger.multiplier  # NaN for other balls
+        same = np.isnan(cost_here) and np.allclose(decisions[i], decisions[kept], rtol=tol, atol=0)
+        if same or cost_here <= own.cost + tol * max(abs(own.cost), abs(larger.cost)):
             decisions[i] = decisions[kept]
         else:
             kept = i
     return decisions
+
+
+def _read_radii(radii: Any) -> list[Candidate]:
+    """In rising order: the numbers, then the multiples of the standard error."""
+    listed = list(radii) if isinstance(radii, Iterable) and not isinstance(radii, str) else [radii]
+    multiples = sorted({radius for radius in listed if isinstance(radius, StandardErrors)})
+    fixed = np.unique(
+        as_floats([radius for radius in listed if not isinstance(radius, StandardErrors)], "radii")
+    )
+    if not listed or (fixed < 0).any():
+        raise ValueError(f"radii must list at least one radius, and no negative one, not {radii!r}.")
+    return [*fixed.tolist(), *multiples]
 
 
 def _split(n: int, rule: str, folds: Any, seed: int) -> Sequence[Fold]:
@@ -243,16 +271,18 @@ def _check_count(name: str, value: Any, least: int) -> None:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
 
 
-def _choose(table: pd.DataFrame, rule: str, coverage: float, tol: float) -> float:
-    """Costs that agree to the solves' tolerance are a tie, which the smaller radius wins."""
+def _choose(table: pd.DataFrame, rule: str, coverage: float, tol: float) -> Candidate:
+    """Costs that agree to the solves' tolerance are a tie, which the earlier radius wins."""
     table = table[table["scored"] > 0]
     if rule == "coverage":
+        if len(set(map(type, table["radius"]))) > 1:  # of two kinds of radius, the smaller promises more
+            table = table.sort_values("promised", kind="stable")
         enough, aim = table["coverage"] >= coverage, f"kept its promise in {coverage:.0%} of the folds"
     else:
         least = table["cost"].min()
         enough = np.isclose(table["cost"], least, rtol=tol, atol=0) & np.isfinite(least)
         aim = "had a feasible recourse on all the held-out rows"
     if enough.any():
-        return float(table["radius"][enough].min())
+        return table["radius"][enough].tolist()[0]
     warnings.warn(f"No radius {aim}, so the largest is taken. Try larger radii.", stacklevel=3)
-    return float(table["radius"].max())
+    return table["radius"].tolist()[-1]

@@ -1,18 +1,32 @@
 """The distribution in the Wasserstein ball that makes a decision cost the most."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from erd3ro_core.arguments import check_tol, read_decision, read_forecast, read_radius, read_risk
-from erd3ro_core.instance.adversary import Adversary, least_multiplier
+from erd3ro_core.arguments import (
+    Covariates,
+    Decisions,
+    Radius,
+    check_tol,
+    read_ball,
+    read_decision,
+    read_forecast,
+    read_risk,
+)
+from erd3ro_core.instance import shifts
+from erd3ro_core.instance.adversary import Adversary
 from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.progress import LEAST_GAP
+from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.learning import ResidualModel
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.bases import InfeasibleRecourse, UnboundedRecourse
 from erd3ro_core.risk import MeanCVaR
-from erd3ro_core.scoring import evaluate, first_stage_cost
+from erd3ro_core.scoring import evaluate, first_stage_cost, scenario_costs
+
+SHARES_SENT = 0.1 ** np.arange(13)  # of the costliest atom's mass, each ten times as far as the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,55 +42,80 @@ class WorstCase:
     supremum: float
 
 
+class _Attack(NamedTuple):
+    risk: float
+    atoms: np.ndarray
+    weights: np.ndarray
+    escape: np.ndarray  # mass × displacement, for a vanishing mass that is sent far out
+
+
 def worst_case(
     problem: TwoStageProblem,
     model: ResidualModel,
-    x: Any,
-    z: Any,
+    x: Covariates,
+    z: Decisions,
     *,
-    radius: Any,
+    radius: Radius,
+    order: float = 1,
+    norm: float = 1,
     risk: MeanCVaR | None = None,
     tol: float = 1e-6,
 ) -> WorstCase:
-    """The worst-case distribution for the decision `z`.
+    """The worst-case distribution for the decision `z`, a sequence or a mapping by name.
 
-    Where the support is open, the supremum is often only approached, by ever less mass sent ever
-    further. The result then has one such atom, far enough out to be within `tol`, relatively.
+    The other arguments are those of `solve`. At order 1 on an open support, the supremum is often only
+    approached, by ever less mass sent ever further. The result then has one such atom, far enough out to
+    be within `tol`, relatively.
+
+    >>> model, problem = er.ResidualModel().fit(None, None, [40, 60]), er.pricing_newsvendor(2, (2, 9))
+    >>> er.worst_case(problem, model, None, {"price": 5, "stock": 70}, radius=3, order=np.inf).atoms
+    array([[37.],
+           [57.]])
     """
-    forecast, radius, risk = read_forecast(problem, model, x), read_radius(radius, x), read_risk(risk)
+    forecast, risk = read_forecast(problem, model, x), read_risk(risk)
     check_tol(tol)
-    z, instance = read_decision(problem, z), Instance(problem, forecast, risk, robust=radius > 0)
-    point = np.append(z, 0)
-    forecast.scenarios(z[instance.driving])  # raises NoPrediction, with its advice
-    instance.start_at(point, instance.predict(point))
-    adversary = Adversary(instance, instance.start_moments, radius)
+    z, ball = read_decision(problem, z), read_ball(radius, order, norm, forecast, x)
+    instance = Instance.of(problem, forecast, risk, ball, at=z)
+    subproblems = Subproblems(instance, instance.space.monomials(instance.start))
     try:
-        costs = adversary.costs(instance.right_hand_side(instance.monomials(point))).values
-    except (InfeasibleRecourse, UnboundedRecourse):
+        attack = _by_shifts(subproblems) if ball.shifts else _by_moves(subproblems)
+    except (InfeasibleRecourse, UnboundedRecourse, shifts.NoRecourse):
         raise ValueError(
             "This decision has no finite worst case: the ball holds outcomes whose recourse is infeasible "
             "or unbounded. Pass the decision that solve() gave for this model and radius."
         ) from None
-    least, ray = least_multiplier(instance, costs[adversary.count :])
-    value, replies = adversary.best_mixture(costs, radius, least)
-    supremum = first_stage_cost(problem, z) + value
-    mass = np.sum(
-        [share * np.bincount(reply.points, reply.mass, adversary.count) for share, reply in replies], axis=0
-    )
-    used = np.flatnonzero(mass)
-    atoms, weights = adversary.points[used, :-1], mass[used]
-    spare = radius - sum(share * reply.distance for share, reply in replies)
+    supremum, columns = first_stage_cost(problem, z) + attack.risk, instance.outlook.entries.argsort()
+    atoms, weights, escape = attack.atoms[:, columns], attack.weights, attack.escape[columns]
 
-    def distribution(atoms: np.ndarray, weights: np.ndarray) -> WorstCase:
-        atoms = atoms[:, instance.entries.argsort()]
-        return WorstCase(atoms, weights, evaluate(problem, z, atoms, risk, weights), supremum)
-
-    found = distribution(atoms, weights)
-    costliest = int(costs[used].argmax())
-    for sent in weights[costliest] * 0.1 ** np.arange(13 if least else 0):
-        if supremum - found.cost <= max(tol * abs(supremum), 1e-12 * instance.money):
+    found = WorstCase(atoms, weights, evaluate(problem, z, atoms, risk, weights), supremum)
+    costliest = int(scenario_costs(problem, z, atoms).argmax())
+    for sent in weights[costliest] * SHARES_SENT if escape.any() else ():
+        if supremum - found.cost <= max(tol * abs(supremum), LEAST_GAP * instance.money):
             break
-        far = atoms[costliest] + instance.ray_points[ray, :-1] / instance.ray_lengths[ray] * spare / sent
-        rest = np.append(weights - sent * (np.arange(len(used)) == costliest), sent)
-        found = distribution(np.vstack([atoms, far])[rest > 0], rest[rest > 0])
+        rest = np.append(weights - sent * (np.arange(len(weights)) == costliest), sent)
+        more = np.vstack([atoms, atoms[costliest] + escape / sent])[rest > 0]
+        found = WorstCase(more, rest[rest > 0], evaluate(problem, z, more, risk, rest[rest > 0]), supremum)
     return found
+
+
+def _by_moves(subproblems: Subproblems) -> _Attack:
+    """In the paper's ball. What the moves leave of the radius goes along the steepest ray."""
+    instance, (directions, lengths) = subproblems.instance, subproblems.instance.rays
+    adversary = Adversary(instance, instance.start_moments)
+    costs = adversary.costs(subproblems).values
+    risk, replies = adversary.best_mixture(costs)
+    mass = np.sum([share * np.bincount(r.points, r.mass, adversary.count) for share, r in replies], axis=0)
+    spare = instance.ball.size - sum(share * reply.distance for share, reply in replies)
+    slopes = costs[adversary.count :] / lengths
+    escape = spare * directions[slopes.argmax()] if slopes.max(initial=0) > 0 else np.zeros(instance.d)
+    return _Attack(risk, adversary.points[np.flatnonzero(mass), :-1], mass[mass != 0], escape)
+
+
+def _by_shifts(subproblems: Subproblems) -> _Attack:
+    instance, moments = subproblems.instance, subproblems.instance.start_moments
+    shifts.check_size(instance)
+    reply, radius = shifts.best_reply(subproblems, moments), moments[-1]
+    atoms = instance.outlook.scenarios(moments)[reply.owners] + radius * reply.shifts
+    return _Attack(
+        reply.risk, atoms, reply.mass, np.zeros(instance.d) if reply.escape is None else radius * reply.escape
+    )

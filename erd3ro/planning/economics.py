@@ -58,6 +58,7 @@ class Economics:
         bounds = self.price_bounds or (market.prices.min().to_numpy(), market.prices.max().to_numpy())
         if transport is None:
             return pricing_newsvendor(self.unit_cost, bounds, sites=market.sites, salvage=self.salvage)
+        assert self.late_cost is not None
         return shipment_pricing(transport, self.unit_cost, self.late_cost, bounds, market.prices.shape[1] > 1)
 
 

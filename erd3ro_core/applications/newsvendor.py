@@ -8,26 +8,30 @@ at least the salvage value, that is the smaller of two terms, so minus the reven
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from erd3ro_core.applications.prices import labelled, per_place, prices_then_stock
+from erd3ro_core.applications.prices import PerPlace, labelled, per_place, prices_then_stock
 from erd3ro_core.problem import TwoStageProblem
 
 
 def pricing_newsvendor(
-    unit_cost: Any,
-    price_bounds: Any,
+    unit_cost: PerPlace,
+    price_bounds: tuple[ArrayLike, ArrayLike],
     *,
     sites: int | Sequence[str] = 1,
-    salvage: Any = 0,
+    salvage: PerPlace = 0,
     price_per_site: bool = False,
 ) -> TwoStageProblem:
     """Lost-sales pricing, with z = (prices, stock at each site); the cost is minus the profit.
 
     `sites` is a count or a list of names. `unit_cost` and `salvage` are one number or one for each
     site. No price is set below the salvage value, since salvaging would pay better than selling.
+    `price_bounds` is (lowest, highest), for one shared price or, with `price_per_site`, for each site's own.
+
+    >>> er.pricing_newsvendor(2, (2, 9), sites=["north", "south"]).names
+    ['price', 'stock[north]', 'stock[south]']
     """
     counted = isinstance(sites, int | np.integer)
     labels = [

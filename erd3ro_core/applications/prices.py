@@ -1,10 +1,14 @@
 """What the pricing problems share: a first stage of prices followed by stocks."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from erd3ro_core.checking import finite_array
+
+PerPlace: TypeAlias = ArrayLike | Mapping[str, float]
 
 
 def per_place(name: str, values: Any, places: list[str]) -> np.ndarray:

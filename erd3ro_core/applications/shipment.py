@@ -7,32 +7,41 @@ late whatever is missing:
         subject to  Σ_i s_ij ≥ y_j,   Σ_j s_ij ≤ stock_i + t_i,   s, t ≥ 0
 """
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from erd3ro_core.applications.prices import per_place, prices_then_stock
+from erd3ro_core.applications.prices import PerPlace, per_place, prices_then_stock
 from erd3ro_core.checking import finite_array
 from erd3ro_core.problem import TwoStageProblem
 
 
 def shipment_pricing(
-    transport_cost: Any,
-    early_cost: Any = 5,
-    late_cost: Any = 100,
-    price_bounds: Any = (0, 500),
+    transport_cost: ArrayLike | pd.DataFrame,
+    early_cost: PerPlace = 5,
+    late_cost: PerPlace = 100,
+    price_bounds: tuple[ArrayLike, ArrayLike] = (0, 500),
     price_per_site: bool = False,
 ) -> TwoStageProblem:
     """The paper's case study, with z = (prices, stock at each warehouse).
 
     `transport_cost` is warehouses × sites; a DataFrame's labels name them. The production costs
-    are one number or one for each warehouse.
+    are one number or one for each warehouse. `price_bounds` is (lowest, highest), for one shared
+    price or, with `price_per_site`, for each site's own.
+
+    >>> er.shipment_pricing([[10, 40], [35, 15]]).names
+    ['price', 'stock[0]', 'stock[1]']
     """
     transport = finite_array("transport_cost (warehouses × sites)", transport_cost, (None, None))
     n_warehouses, n_sites = transport.shape
     named = hasattr(transport_cost, "columns")
-    warehouses = [str(label) for label in (transport_cost.index if named else range(n_warehouses))]
-    sites = [str(label) for label in (transport_cost.columns if named else range(n_sites))]
+    warehouses = [
+        str(label)
+        for label in (
+            transport_cost.index if isinstance(transport_cost, pd.DataFrame) else range(n_warehouses)
+        )
+    ]
+    sites = [str(label) for label in getattr(transport_cost, "columns", range(n_sites))]
     early, late = (
         per_place("early_cost", early_cost, warehouses),
         per_place("late_cost", late_cost, warehouses),

@@ -1,121 +1,111 @@
-"""The loop around a nonconvex master problem, shared by Algorithm 1 and the lifted method."""
+"""Solving a master problem on SCIP or Gurobi, with the care that floating point needs."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from erd3ro_core.builders.formulation import Formulation
 from erd3ro_core.instance.evaluation import Evaluation
-from erd3ro_core.instance.planes import CuttingPlanes
-from erd3ro_core.instance.progress import REACHES, Search, TimeUp, Unbounded
-from erd3ro_core.instance.shape import pivots
-from erd3ro_core.instance.units import constraint_rows
+from erd3ro_core.instance.planes import polish
+from erd3ro_core.instance.progress import REACHES, Exhausted, Progress, TimeUp, Unbounded
+from erd3ro_core.instance.space import DECISION
 from erd3ro_core.solvers.expression import Expression
+from erd3ro_core.solvers.program import FINEST_GAP
+from erd3ro_core.solvers.scaled import Outcome
 
-# Takes the master's point and its forecast there; evaluates, and adds cuts to the master.
-Refine = Callable[[np.ndarray, np.ndarray], None]
-
-
-def iterate(form: Formulation, objective: Expression, refine: Refine) -> None:
-    """Solve the master, refine it at its point, and repeat until the gap closes.
-
-    Early masters are solved loosely: their bound is still valid, and their point as good a guess.
-    """
-    search, reach, loosest, tightest = form.search, 0, 1e-2, form.search.tol / 2
-    while not search.closed and tightest > min(search.tol / 1e3, 1e-9):
-        before = search.cost, search.bound
-        open_gap = (search.cost - search.bound) / abs(search.cost) if 0 < abs(search.cost) < np.inf else 1
-        gap = max(min(open_gap / 10, loosest), tightest)
-        outcome, point = form.minimize(objective * search.priced, gap)  # first, any feasible point
-        bound = np.inf if outcome.status == "infeasible" else outcome.bound if search.priced else -np.inf
-        if boxed := outcome.status == "unbounded":  # look for the missing cuts inside a box
-            form.program.bound(form.point, *search.box(REACHES[reach]))
-            outcome, point = form.minimize(objective, gap)
-            form.program.bound(form.point, search.lower, search.upper)
-        search.bound, previous = max(search.bound, bound), search.latest
-        if outcome.status == "time_limit":
-            with search.overtime():
-                if point is not None:
-                    accept(search, point)
-            search.record(bound)
-            raise TimeUp
-        if point is not None and outcome.values is not None:
-            refine(point, form.moments.at(outcome.values))
-        search.record(bound)
-        if boxed and (point is None or search.cost - outcome.bound <= 0.02 * abs(outcome.bound)):
-            if (reach := reach + 1) == len(REACHES):
-                raise Unbounded
-        elif not boxed and point is not None and not search.closed and _stalled(search, before, previous):
-            accept(search, point, polish=True)
-            if search.best:
-                refine(search.best.point, search.best.moments)
-            loosest = tightest = tightest / 10  # which tightens the solver's tolerances too
+# Early masters are solved loosely: their bound is still valid, and their point as good a guess.
+LOOSEST_GAP, SHARE_OF_OPEN_GAP = 1e-2, 0.1
+TIGHTENING, MOST_TIGHTENING = 10, 1e3  # of the gap, and with it the solver's tolerances, after a stall
+BOX_KNOWN = 0.02  # the box is widened once the cost inside it is known to this share
+SAME_POINT = 1e-7  # in typical sizes
+NO_GAIN = 0.01  # of the gap at which a solve stops
 
 
-def _stalled(search: Search, before: tuple[float, float], previous: Evaluation | None) -> bool:
-    noise = search.slack(search.cost) / 100 if search.best else 0
-    if (
-        search.cost < before[0] - noise
-        or search.bound > before[1] + noise
-        or not (previous and search.latest)
-    ):
-        return False
-    return bool((abs(previous.point - search.latest.point) <= 1e-7 * search.instance.units)[:-1].all())
+class Master(ABC):
+    """Minimises `objective` over the cuts so far. `moments` is the forecast that it last saw at its point."""
+
+    def __init__(self, form: Formulation, objective: Expression) -> None:
+        self.form, self.objective, self.progress = form, objective, form.progress
+        self.moments = form.instance.start_moments
+        self._loosest, self._tightest = LOOSEST_GAP, form.progress.tol / 2
+        self._stage = 0  # of the box
+        self._boxed_bound: float | None = None
+        self._rounds: list[
+            tuple[np.ndarray, float, float]
+        ] = []  # each point, and the cost and bound before it
+
+    @abstractmethod
+    def add_cuts(self, subproblems: Evaluation) -> None: ...
+
+    def solve(self) -> tuple[np.ndarray, float]:
+        """The best point (z, λ), and a lower bound on the cost. Raises an `Ending` if there is no point."""
+        self._review()
+        while True:
+            outcome, point, bound = self._minimize()
+            if outcome.status == "time_limit":
+                _stop(self.progress, point, bound)
+            if point is not None and outcome.values is not None:
+                self.moments = self.form.moments.at(outcome.values)
+                self._rounds = [*self._rounds[-1:], (point, self.progress.cost, self.progress.bound)]
+                self.progress.bound = max(
+                    self.progress.bound, bound
+                )  # in case time runs out in the subproblems
+                return point, bound
+            self.progress.record(bound)
+            if self._boxed_bound is None:
+                raise Exhausted
+            self._widen()
+
+    def _minimize(self) -> tuple[Outcome, np.ndarray | None, float]:
+        """Without a cut on the cost, any feasible point will do. If unbounded, look for cuts in a box."""
+        form, progress, gap = self.form, self.progress, self._gap()
+        outcome, point = form.minimize(self.objective * progress.priced, gap)
+        bound = np.inf if outcome.status == "infeasible" else outcome.bound if progress.priced else -np.inf
+        self._boxed_bound = None
+        if outcome.status == "unbounded":
+            form.program.bound(form.point, *progress.box(self._stage))
+            outcome, point = form.minimize(self.objective, gap)
+            form.program.bound(form.point, progress.lower, progress.upper)
+            self._boxed_bound = outcome.bound
+        return outcome, point, bound
+
+    def _gap(self) -> float:
+        cost, bound = self.progress.cost, self.progress.bound
+        open_gap = (cost - bound) / abs(cost) if 0 < abs(cost) < np.inf else 1
+        return max(min(SHARE_OF_OPEN_GAP * open_gap, self._loosest), self._tightest)
+
+    def _review(self) -> None:
+        """After the last round: widen a box that has been searched, or get out of a stall."""
+        progress = self.progress
+        if self._boxed_bound is not None:
+            if progress.cost - self._boxed_bound <= BOX_KNOWN * abs(self._boxed_bound):
+                self._widen()
+        elif self._stalled():
+            polish(progress, self._rounds[-1][0])
+            if progress.best:
+                self.add_cuts(progress.try_point(progress.best.point))
+            self._loosest = self._tightest = self._tightest / TIGHTENING
+            if progress.closed or self._tightest <= min(progress.tol / MOST_TIGHTENING, FINEST_GAP):
+                raise Exhausted
+
+    def _stalled(self) -> bool:
+        """Whether the last round came back to the point before it, and moved neither bound."""
+        if len(self._rounds) < 2:
+            return False
+        progress, ((earlier, _, _), (point, cost, bound)) = self.progress, self._rounds
+        noise = NO_GAIN * progress.slack(progress.cost) if progress.best else 0
+        same = (abs(point - earlier) <= SAME_POINT * progress.instance.units.point)[DECISION].all()
+        return bool(same) and not (progress.cost < cost - noise or progress.bound > bound + noise)
+
+    def _widen(self) -> None:
+        self._stage += 1
+        if self._stage == len(REACHES):
+            raise Unbounded
 
 
-def accept(search: Search, point: np.ndarray, polish: bool = False) -> Evaluation | None:
-    """Evaluate a solver's point through `predict()`. To `polish` is to repair what its tolerances left."""
-    moments = search.instance.predict(point)
-    if np.isnan(moments).any():
-        return None
-    result = search.evaluate(point, moments, allowed=satisfies_constraints(search, point, 1e-7))
-    if polish and not search.closed:
-        planes = planes_for_the_rest(search)
-        planes.hold(point, moments)
-        planes.minimize(lambda cost: search.slack(cost) / 10, search.cost)
-    return result
-
-
-def planes_for_the_rest(search: Search) -> CuttingPlanes:
-    """Cutting planes over what is left when the pivots and the integers are held."""
-    free = np.append(~search.instance.problem.integer, True)
-    free[pivots(search.instance)] = False
-    return CuttingPlanes(search, np.flatnonzero(free))
-
-
-def seed(search: Search) -> list[Evaluation]:
-    """Cuts from the typical point, and from far out along the decisions that have no bound."""
-    instance, (low, high) = search.instance, search.box(REACHES[0])
-    far = np.where(np.isinf(search.upper), high, np.where(np.isinf(search.lower), low, instance.start))
-    far[instance.driving] = instance.start[instance.driving]
-    far[:-1] = np.where(instance.problem.integer, far[:-1].round(), far[:-1])
-    moments = instance.predict(instance.start)
-    real = not np.isnan(moments).any()  # a cut from any other forecast is valid too
-    return [
-        search.evaluate(
-            point,
-            moments if real else instance.start_moments,
-            allowed=real and satisfies_constraints(search, point, 1e-12),
-        )
-        for point in (instance.start, far)
-    ]
-
-
-def satisfies_constraints(search: Search, point: np.ndarray, tolerance: float) -> bool:
-    rows, units = constraint_rows(search.instance.problem), search.instance.units[:-1]
-    return bool(
-        (
-            rows @ np.append(1, point[:-1])
-            <= tolerance * (abs(rows) @ np.append(1, np.maximum(units, abs(point[:-1]))))
-        ).all()
-    )
-
-
-def add_summed_cuts(form: Formulation, cost: Expression, cuts: list[np.ndarray]) -> None:
-    """Put cuts over the lifted space into a master whose cost, less λ·radius, is `cost`."""
-    if cuts:
-        table, split = np.array(cuts), len(form.monomials)
-        features = form.scenarios if form.instance.projected else form.moments
-        weights = table[:, split:-1].reshape(len(table), len(form.instance.factors), -1).transpose(1, 0, 2)
-        sides = table[:, :split] @ form.monomials + form.times_factors([part @ features for part in weights])
-        form.program.at_least(cost * (table[:, -1] / form.instance.money), sides)
+def _stop(progress: Progress, point: np.ndarray | None, bound: float) -> None:
+    with progress.overtime():
+        if point is not None:
+            progress.try_point(point)
+    progress.record(bound)
+    raise TimeUp

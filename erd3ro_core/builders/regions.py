@@ -7,6 +7,7 @@ discontinuous embedding gets its binaries here, and a solver's answer is moved i
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from erd3ro_core.solvers.expression import Expression
@@ -14,6 +15,8 @@ from erd3ro_core.solvers.program import Program
 
 HAIR = 1e-10  # of a decision's range
 DRIFT = 1e-4  # how far, as a share of its range, a decision may move to get inside the balls
+NEWTON_STEPS = 4
+TINY = 1e-300  # stands for a slope of 0 in a divisor
 
 
 @dataclass(frozen=True)
@@ -30,15 +33,28 @@ class Regions:
     """The decisions `z` that a regressor sees, in the finite box [low, high]."""
 
     def __init__(
-        self, program: Program, z: Expression, low: np.ndarray, high: np.ndarray, integer: np.ndarray
+        self,
+        program: Program,
+        z: Expression,
+        low: np.ndarray,
+        high: np.ndarray,
+        integer: np.ndarray,
+        ladders: dict[int, tuple[np.ndarray, Expression]] | None = None,
     ):
+        """`ladders` holds the rungs of some decisions, and the binaries that choose one."""
         self.program, self.z, self.low, self.high, self.integer = program, z, low, high, integer
+        self.ladders = ladders or {}
+        self.doubt = ""  # why a regressor's constraints are not exact, if they are not
         self.balls: list[Balls] = []
         self._steps: list[dict[tuple[float, bool], int]] = [{} for _ in low]
 
     def past(self, i: int, thresholds: np.ndarray, strictly: np.ndarray | bool) -> Expression:
         """1 where z[i] ≥ threshold, or z[i] > threshold if `strictly`. Equal thresholds share a binary."""
         strictly = np.broadcast_to(strictly, len(thresholds))
+        if i in self.ladders:
+            rungs, chosen = self.ladders[i]
+            beyond = np.where(strictly[:, None], rungs > thresholds[:, None], rungs >= thresholds[:, None])
+            return sp.csr_array(beyond) @ chosen
         if self.integer[i]:
             thresholds, strictly = (
                 np.where(strictly, np.floor(thresholds) + 1, np.ceil(thresholds)),
@@ -50,13 +66,13 @@ class Regions:
         new = sorted(
             {key for key, fixed in zip(keys, always | never, strict=True) if not fixed} - set(self._steps[i])
         )
-        self._steps[i].update(zip(new, self.program.binaries(len(new)).columns.tolist(), strict=True))
+        self._steps[i].update(zip(new, self.program.binaries(len(new), "past").columns.tolist(), strict=True))
         return Expression.select([self._steps[i].get(key, 0) for key in keys]) * ~never
 
     def link(self) -> None:
         """Tie the binaries to z, in the ordered form whose relaxation is tightest."""
         for i in range(len(self.low)):
-            edges, steps = self._ladder(i)
+            edges, steps = self._stairs(i)
             if len(steps):
                 self.program.at_least(steps[:-1], steps[1:])
                 self.program.at_least(self.z[i], edges[0] + steps.dot(np.diff(edges[:-1])))
@@ -68,13 +84,13 @@ class Regions:
         z = np.clip(self.z.at(values), self.low, self.high)
         z[self.integer] = z[self.integer].round()
         for i in np.flatnonzero(~self.integer).tolist():
-            edges, steps = self._ladder(i)
+            edges, steps = self._stairs(i)
             k = int(steps.at(values).round().sum())
             hair = min(HAIR * (edges[-1] - edges[0]), (edges[k + 1] - edges[k]) / 2)
             z[i] = np.clip(z[i], edges[k] + hair * (k > 0), edges[k + 1] - hair * (k < len(steps)))
         return self._inside_balls(z, values) if self.balls else z
 
-    def _ladder(self, i: int) -> tuple[np.ndarray, Expression]:
+    def _stairs(self, i: int) -> tuple[np.ndarray, Expression]:
         keys = sorted(self._steps[i])
         edges = np.array([self.low[i], *(threshold for threshold, _ in keys), self.high[i]])
         return edges, Expression.select([self._steps[i][key] for key in keys])
@@ -83,7 +99,8 @@ class Regions:
         """Newton steps, each the shortest that clears every linearised sphere by a hair."""
         span = np.where(self.high > self.low, self.high - self.low, 1)
         drift = DRIFT * (self.high - self.low) * ~self.integer
-        for _ in range(4):
+        drift[list(self.ladders)] = 0
+        for _ in range(NEWTON_STEPS):
             slopes, room = [], []
             for balls in self.balls:
                 sign, offsets = (
@@ -93,7 +110,7 @@ class Regions:
                 slopes.append(2 * sign[:, None] * offsets @ balls.transform * span)
                 room.append(sign * (balls.reach - (offsets**2).sum(axis=1)))
             A, b = np.vstack(slopes), np.concatenate(room)
-            size = np.maximum(abs(A).max(axis=1), 1e-300) * HAIR
+            size = np.maximum(abs(A).max(axis=1), TINY) * HAIR
             if (b > size / 2).all():
                 break
             A, near = A * HAIR / size[:, None], b < size * len(z) * DRIFT / HAIR

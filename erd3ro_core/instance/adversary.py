@@ -1,4 +1,4 @@
-"""The adversary's best response inside the Wasserstein ball.
+"""The adversary's best response inside the paper's ball, to scenarios on a support.
 
 With the ℓ1 norm it leaves each entry of a scenario alone, sends it to a bound, or sends a vanishing
 mass far out along a ray. Distance costs it λ a unit, and the worst case is
@@ -6,13 +6,17 @@ mass far out along a ray. Distance costs it λ a unit, and the worst case is
     min over λ ≥ the steepest ray of   λ·radius + the best response's gain - λ·its distance.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from erd3ro_core.instance.cuts import on_features
 from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.recourse.blocks import Costs
+
+FAR_BOUND = 100  # typical outcomes: a point that far out is scaled down, or its rounding swamps the rest
+ROUNDING = 1e-13  # of the gains: a reply that is better by less is no better
 
 
 @dataclass(frozen=True)
@@ -29,28 +33,28 @@ class Reply:
 class Adversary:
     """The points to which scenarios can be moved, move by move, followed by the rays if it has a budget."""
 
-    def __init__(self, instance: Instance, moments: np.ndarray, radius: float) -> None:
-        self.instance, self.scenarios = instance, instance.scenarios(moments)
-        self.moves = instance.moves if radius else instance.moves[:1]
-        self.count, rays = (
-            len(self.moves) * instance.n,
-            instance.ray_points if radius else instance.ray_points[:0],
+    ray_stretch = 1.0
+
+    def __init__(self, instance: Instance, moments: np.ndarray) -> None:
+        self.instance, self.scenarios, self.moves = (
+            instance,
+            instance.outlook.scenarios(moments),
+            instance.moves,
         )
+        self.count, rays = len(self.moves) * instance.n, instance.ray_points
         moved = np.where(np.isnan(self.moves[:, None]), self.scenarios, self.moves[:, None])
         self.distances = abs(moved - self.scenarios) @ np.ones(instance.d)
         self.points = np.ones((self.count + len(rays), instance.d + 1))
         self.points[: self.count, :-1], self.points[self.count :] = moved.reshape(self.count, -1), rays
 
-    def costs(
-        self, rhs: np.ndarray, exact: bool = True, check_time: Callable[[], None] = lambda: None
-    ) -> Costs:
-        """The recourse cost at each point. Far ones are scaled down, or their rounding swamps the rest."""
-        reach = (abs(np.nan_to_num(self.moves)) / self.instance.y_units).max(axis=1)
-        if reach.max() < 100:
-            return self.instance.recourse.solve(rhs, self.points, exact, check_time)
+    def costs(self, subproblems: Subproblems) -> Costs:
+        """The recourse cost at each point."""
+        reach = (abs(np.nan_to_num(self.moves)) / self.instance.units.outcomes).max(axis=1)
+        if reach.max() < FAR_BOUND:
+            return subproblems.solve(self.points)
         stretch = np.ones(len(self.points))
         stretch[: self.count] = np.repeat(np.maximum(reach, 1), self.instance.n)
-        costs = self.instance.recourse.solve(rhs, self.points / stretch[:, None], exact, check_time)
+        costs = subproblems.solve(self.points / stretch[:, None])
         return replace(costs, values=costs.values * stretch)
 
     def reply(self, costs: np.ndarray, multiplier: float | None) -> Reply:
@@ -64,20 +68,20 @@ class Adversary:
         body, tail, excess = each, each, costs[: len(each)]
         if multiplier is not None and len(self.moves) > 1:
             in_body = costs - multiplier * distances
-            in_tail = in_body + risk._premium * costs
+            in_tail = in_body + risk.premium * costs
             body, tail = (
                 v.reshape(-1, len(each)).argmax(axis=0) * len(each) + each for v in (in_body, in_tail)
             )
             excess = in_tail[tail] - in_body[body]
-        share = risk._tail(excess, mass)
+        share = risk.tail(excess, mass)
         points, split = np.concatenate([body, tail]), np.concatenate([mass - share, share])
-        weights = np.concatenate([mass - share, (1 + risk._premium) * share])
+        weights = np.concatenate([mass - share, (1 + risk.premium) * share])
         return Reply(points, split, weights, float(weights @ costs[points]), float(split @ distances[points]))
 
-    def best_mixture(
-        self, costs: np.ndarray, radius: float, least: float
-    ) -> tuple[float, list[tuple[float, Reply]]]:
-        """The worst-case risk for λ ≥ `least`, and the mixture of replies that reaches it."""
+    def best_mixture(self, costs: np.ndarray) -> tuple[float, list[tuple[float, Reply]]]:
+        """The worst-case risk, and the mixture of replies that reaches it."""
+        ball, slopes = self.instance.ball, costs[self.count :] / self.instance.rays[1]
+        radius, least = ball.size, ball.least_multiplier(slopes, self.instance.risk)
         far = self.reply(costs, least)
         if far.distance <= radius:
             return far.gain + least * (radius - far.distance), [(1.0, far)]
@@ -88,18 +92,36 @@ class Adversary:
             new = self.reply(costs, multiplier)
             rise = new.gain + multiplier * (radius - new.distance) - value
             if (
-                rise <= 1e-13 * (abs(far.gain) + abs(near.gain))
+                rise <= ROUNDING * (abs(far.gain) + abs(near.gain))
                 or not near.distance < new.distance < far.distance
             ):
                 share = (radius - near.distance) / (far.distance - near.distance)
                 return value, [(share, far), (1 - share, near)]
             far, near = (new, near) if new.distance > radius else (far, new)
 
+    def optimality_cut(self, costs: Costs, multiplier: float) -> tuple[float, np.ndarray]:
+        reply = self.reply(costs.values, multiplier)
+        used = np.flatnonzero(reply.mass)
+        duals = costs.duals(reply.points[used]) * reply.weights[used, None]
+        return reply.gain - multiplier * reply.distance, self._cut(
+            duals, reply.points[used], reply.mass[used]
+        )
 
-def least_multiplier(instance: Instance, ray_costs: np.ndarray) -> tuple[float, int]:
-    """The least λ at which no ray pays the adversary without limit, and the steepest ray."""
-    if not len(ray_costs):
-        return 0.0, -1
-    slopes = ray_costs / instance.ray_lengths
-    steepest = int(slopes.argmax())
-    return (1 + instance.risk._premium) * max(float(slopes[steepest]), 0.0), steepest
+    def feasibility_cut(self, ray: np.ndarray, index: int) -> tuple[np.ndarray, int | None]:
+        """The cut, and the entry whose move did most harm, if the scenario was moved."""
+        move = self.points[index, :-1] - self.scenarios[index % self.instance.n]
+        culprit = int((ray @ self.instance.space.T[0] * move).argmax()) if index >= self.instance.n else None
+        return self._cut(ray[None], np.array([index]), np.zeros(1)), culprit
+
+    def _cut(self, duals: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        instance, space = self.instance, self.instance.space
+        move, owners = np.divmod(points, instance.n)
+        stays, target = np.isnan(self.moves)[move], np.nan_to_num(self.moves)[move]
+        slopes = duals @ space.T  # factors × points × entries
+        on_monomials = duals.sum(axis=0) @ space.h
+        on_monomials[space.factors] += (slopes * target).sum(axis=(1, 2))
+        slopes *= stays
+        if len(self.moves) > 1:  # minus λ times the distance moved, which is ±(y - target)
+            slopes[-1] = mass[:, None] * ~stays * np.where(target == instance.ball.lower, -1, 1)
+            on_monomials[space.multiplier] -= (slopes[-1] * target).sum()
+        return np.concatenate([on_monomials, on_features(instance, slopes, owners).ravel(), (0.0,)])

@@ -1,168 +1,133 @@
-"""A problem, a forecast and a risk measure, in the lifted space where every cut is linear.
+"""Everything that one solve needs to know: matched, scaled, and never changed."""
 
-A *point* is (z, λ): the decision, then the price of a unit of Wasserstein distance. Its *monomials*
-are 1, the point, and the products of decisions. The *features* describe all the scenarios: their
-mean and scale, or each entry when they are projected. Every right-hand side is linear in
-
-    u = (monomials, factors ⊗ features)
-
-where the *factors* are the few monomials that multiply the uncertainty.
-"""
-
-from __future__ import annotations
-
-import itertools
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from erd3ro_core.builders.regressors import output_range
+from erd3ro_core.ball import Ball
 from erd3ro_core.instance.alignment import align
-from erd3ro_core.instance.units import decision_bounds, decision_units
+from erd3ro_core.instance.domain import Domain
+from erd3ro_core.instance.outlook import Outlook
+from erd3ro_core.instance.space import MULTIPLIER, Space
+from erd3ro_core.instance.units import Units, typical_sizes
 from erd3ro_core.learning.forecast import Forecast
-from erd3ro_core.learning.pieces import Pieces
-from erd3ro_core.learning.responses import Response
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.blocks import Recourse
 from erd3ro_core.risk import MeanCVaR
 
-MOST_BOUNDED_ENTRIES = 8
-MOST_MOVE_FLOATS = 1e8
+MOST_BOUNDED_ENTRIES, MOST_MOVE_FLOATS = 8, 1e8  # the adversary's moves on a support are listed
 
 
+@dataclass(frozen=True, eq=False)
 class Instance:
-    """Everything that a solve needs to know, and that does not change while it runs."""
+    """`start` is a typical point, and `start_moments` its forecast."""
 
-    def __init__(self, problem: TwoStageProblem, forecast: Forecast, risk: MeanCVaR, robust: bool) -> None:
-        self.problem, self.forecast, self.risk = problem, forecast, risk
-        self.recourse = Recourse.of(problem)
-        self.driving, self.entries = align(problem, forecast)  # both in the order of the model's columns
-        self.n, self.d = forecast.residuals.shape
-        self.projected = bool(np.isfinite(forecast.lower).any() or np.isfinite(forecast.upper).any())
-        self.confined = self.projected and robust and not forecast.projection_only
-        self.moves = self._moves()
-        self.lower, self.upper = decision_bounds(problem)
+    problem: TwoStageProblem
+    risk: MeanCVaR
+    ball: Ball
+    domain: Domain
+    outlook: Outlook
+    space: Space
+    recourse: Recourse
+    units: Units
+    start: np.ndarray
+    start_moments: np.ndarray
+    n: int  # scenarios
+    d: int  # uncertain entries
 
-        size, pairs = len(problem.c), sorted({*problem.h_zz, *problem.c_zz})
-        self.multiplier = size  # where λ is in a point
-        self.pairs = np.array(pairs, dtype=int).reshape(-1, 2)
-        self.factors = np.array([0, *(1 + i for i in problem.T_z), *[1 + size] * self.confined])
-        self.first_cost = np.array([problem.offset, *problem.c, 0, *(problem.c_zz.get(p, 0) for p in pairs)])
-        self.h = np.zeros((len(problem.h) + 1, len(self.first_cost)))  # rows × monomials
-        self.h[:-1, 0], self.h[:-1, 1 : size + 1], self.h[-1, 0] = problem.h, problem.h_z, 1
-        for k, pair in enumerate(pairs):
-            self.h[:-1, size + 2 + k] = problem.h_zz.get(pair, 0)
-        self.T = np.zeros((len(self.factors), len(self.h), self.d))  # factors × rows × entries
-        for k, T in enumerate([problem.T, *problem.T_z.values()]):
-            self.T[k, :-1] = T[:, self.entries]
+    @classmethod
+    def of(
+        cls,
+        problem: TwoStageProblem,
+        forecast: Forecast,
+        risk: MeanCVaR,
+        ball: Ball,
+        at: np.ndarray | None = None,
+    ) -> Self:
+        """Scaled for decisions like `at`, or else like those of the history."""
+        _check_moves(ball, len(forecast.residuals))
+        domain, recourse = Domain.of(problem), Recourse.of(problem)
+        outlook = Outlook(forecast, ball, domain, *align(problem, forecast))
+        space = Space.of(problem, outlook.entries, ball.confined)
+        if at is None:
+            start, moments = outlook.typical(_amid_the_history(problem, outlook))
+        else:
+            forecast.scenarios(at[outlook.driving])  # raises NoPrediction, with its advice
+            start, moments = np.append(at, 0), outlook.predict(at[None, outlook.driving])[0]
+        units = typical_sizes(space, outlook, recourse, start, moments)
+        n, d = forecast.residuals.shape
+        return cls(problem, risk, ball, domain, outlook, space, recourse, units, start, moments, n, d)
 
-    def start_at(self, point: np.ndarray, moments: np.ndarray) -> None:
-        """Take a typical point and forecast, and from them the typical size of everything."""
-        self.start, self.start_moments = point, moments
-        spread = np.maximum(self.forecast.residuals.max(axis=0), -self.forecast.residuals.min(axis=0))
-        sizes = abs(moments[: self.d]) + moments[self.d :] * spread
-        self.y_units = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        self.units, self.w_units, self.money = decision_units(self)
-        features = (
-            np.tile(self.y_units, self.n) if self.projected else np.append(self.y_units, moments[self.d :])
-        )
-        self.lifted_units = self.lift(self.units, features)
+    def at_radius(self, radius: float) -> Self:
+        """The same under a smaller ball of the paper's kind. The two share a space, and so their cuts."""
+        return self if radius == self.ball.size else replace(self, ball=replace(self.ball, size=radius))
 
-        # Far out along these, the cost's slope bounds λ from below: equations (4.4b) and (4.4c).
-        sides = np.append(self.forecast.upper, self.forecast.lower)
-        self.rays = np.flatnonzero(np.isinf(sides) | (not self.confined))  # entry j up, or d + j down
-        self.ray_lengths = self.y_units[self.rays % self.d]
-        self.ray_points = np.zeros((len(self.rays), self.d + 1))
-        signs = np.where(self.rays < self.d, 1, -1)
-        self.ray_points[np.arange(len(self.rays)), self.rays % self.d] = signs * self.ray_lengths
+    @property
+    def forecast(self) -> Forecast:
+        return self.outlook.forecast
 
-    def typical_forecast(self) -> tuple[np.ndarray, np.ndarray]:
-        """A typical point and its forecast, or some other forecast if the regressor has none there."""
-        point, low, high = self._typical_point(), self.lower[self.driving], self.upper[self.driving]
-        if len(low) == 1 and low[0] < high[0] and not self.problem.integer[self.driving[0]]:
-            pieces, price = self.pieces, point[self.driving[0]]
-            k = int(np.maximum(pieces.left - price, price - pieces.right).argmin())
-            point[self.driving] = price = min(max(price, pieces.left[k]), pieces.right[k])
-            return point, pieces.intercept[k] + pieces.slope[k] * price
-        moments = self.predict(point)
-        if np.isnan(moments[0]):
-            if (low == high).all():
-                self.forecast.scenarios(low)  # raises NoPrediction, with its advice
-            mean = np.mean(output_range(self.response, low, high), axis=0)
-            moments = np.append(mean, self.forecast.fixed_scale)
-        return point, moments
+    @property
+    def driving(self) -> np.ndarray:
+        return self.outlook.driving
 
-    def _typical_point(self) -> np.ndarray:
-        """Amid the past decisions, and otherwise as near 0 as the bounds allow."""
-        point = np.zeros(len(self.lower))
-        point[self.driving] = self.forecast.observed.mean(axis=0)
-        for i in self.problem.influence if not len(self.driving) else ():
-            point[i] = self.upper[i] / 2 if self.upper[i] < np.inf else 0
-        point[:-1] = np.where(self.problem.integer, point[:-1].round(), point[:-1])
-        return np.minimum(np.maximum(point, self.lower), self.upper)
+    @property
+    def money(self) -> float:
+        return self.units.money
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of a point, as new arrays. λ stays at 0 where the ball has no use for it."""
+        upper = self.domain.upper.copy()
+        upper[MULTIPLIER] = np.inf if self.ball.priced_radius else 0
+        return self.domain.lower.copy(), upper
+
+    def predict(self, point: np.ndarray) -> np.ndarray:
+        """The moments at this point, from the regressors' own `predict()`."""
+        return self.outlook.predict(point[None, self.driving])[0]
 
     @cached_property
-    def response(self) -> Response:
-        return self.forecast.response(self.lower[self.driving], self.upper[self.driving])
+    def moves(self) -> np.ndarray:
+        return self.ball.moves()
 
     @cached_property
-    def pieces(self) -> Pieces:
-        return self.forecast.pieces(self.lower[self.driving[0]], self.upper[self.driving[0]])
+    def rays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ball's rays, and for each the length of a typical outcome along it."""
+        directions = self.ball.rays()
+        return directions, abs(directions) @ self.units.outcomes
+
+    @cached_property
+    def ray_points(self) -> np.ndarray:
+        """(ray, 0) for each ray. The 0 drops h and w's bounds, which leaves the slope far out."""
+        directions, lengths = self.rays
+        return np.column_stack([directions * lengths[:, None], 0 * lengths])
 
     @cached_property
     def residual_points(self) -> np.ndarray:
         """(residual, 1) for each scenario, then the rays."""
-        points = np.ones((self.n + len(self.rays), self.d + 1))
+        points = np.ones((self.n + len(self.ray_points), self.d + 1))
         points[: self.n, :-1], points[self.n :] = self.forecast.residuals, self.ray_points
         return points
 
-    def predict(self, point: np.ndarray) -> np.ndarray:
-        """The mean and scale at this point, from the regressors' own `predict()`."""
-        return self.forecast.moments(point[None, self.driving])[0]
 
-    def scenarios(self, moments: np.ndarray) -> np.ndarray:
-        raw = moments[: self.d] + moments[self.d :] * self.forecast.residuals
-        return np.minimum(np.maximum(raw, self.forecast.lower), self.forecast.upper)
+def _amid_the_history(problem: TwoStageProblem, outlook: Outlook) -> np.ndarray:
+    """A point amid the past decisions, and otherwise as near 0 as the bounds allow."""
+    point, upper = np.zeros(len(problem.c) + 1), outlook.domain.upper
+    point[outlook.driving] = outlook.forecast.observed.mean(axis=0)
+    for i in problem.influence if not len(outlook.driving) else ():
+        point[i] = upper[i] / 2 if upper[i] < np.inf else 0
+    return outlook.domain.nearest(point)
 
-    def features(self, moments: np.ndarray) -> np.ndarray:
-        return self.scenarios(moments).ravel() if self.projected else moments
 
-    def monomials(self, point: np.ndarray) -> np.ndarray:
-        products = point[self.pairs[:, 0]] * point[self.pairs[:, 1]] if len(self.pairs) else ()
-        return np.concatenate(((1.0,), point, products))
-
-    def lift(self, point: np.ndarray, features: np.ndarray) -> np.ndarray:
-        monomials = self.monomials(point)
-        return np.concatenate((monomials, (monomials[self.factors, None] * features).ravel()))
-
-    def monomial_slopes(self, point: np.ndarray) -> np.ndarray:
-        """The derivative of each monomial by each entry of the point."""
-        slopes = np.eye(len(self.first_cost), len(point), k=-1)
-        for k, (i, j) in enumerate(self.pairs, len(point) + 1):
-            slopes[k, i] += point[j]
-            slopes[k, j] += point[i]
-        return slopes
-
-    def right_hand_side(self, monomials: np.ndarray) -> np.ndarray:
-        """[T(z), h(z)], whose product with (y, 1) is the right-hand side for y."""
-        rhs = np.empty((len(self.h), self.d + 1))
-        rhs[:, :-1] = (monomials[self.factors] @ self.T.reshape(len(self.T), -1)).reshape(-1, self.d)
-        rhs[:, -1] = self.h @ monomials
-        return rhs
-
-    def _moves(self) -> np.ndarray:
-        """Where the adversary may send a scenario: each entry to a bound, or nowhere (NaN)."""
-        if not self.confined:
-            return np.full((1, self.d), np.nan)
-        sides = zip(self.forecast.lower, self.forecast.upper, strict=True)
-        options = [[np.nan, *(side for side in pair if np.isfinite(side))] for pair in sides]
-        bounded = sum(len(option) > 1 for option in options)
-        floats = np.prod([float(len(option)) for option in options]) * self.n * (self.d + 1)
-        if bounded > MOST_BOUNDED_ENTRIES or floats > MOST_MOVE_FLOATS:
-            raise ValueError(
-                f"A ball on a support takes at most {MOST_BOUNDED_ENTRIES} bounded uncertain entries and "
-                f"{MOST_MOVE_FLOATS:.0e} numbers to list the adversary's moves; this has {bounded} and "
-                f"needs {floats:.0e}. Use projection alone, ResidualModel(..., projection_only=True): it "
-                "has no such limit, is exact at radius 0, and is conservative above."
-            )
-        return np.array(list(itertools.product(*options)))
+def _check_moves(ball: Ball, scenarios: int) -> None:
+    if not ball.confined:
+        return
+    options = 1.0 + np.isfinite(ball.lower) + np.isfinite(ball.upper)
+    bounded, floats = (options > 1).sum(), options.prod() * scenarios * (len(options) + 1)
+    if bounded > MOST_BOUNDED_ENTRIES or floats > MOST_MOVE_FLOATS:
+        raise ValueError(
+            f"A ball on a support takes at most {MOST_BOUNDED_ENTRIES} bounded uncertain entries and "
+            f"{MOST_MOVE_FLOATS:.0e} numbers to list the adversary's moves; this has {bounded} and "
+            f"needs {floats:.0e}. Use projection alone, ResidualModel(..., projection_only=True): it "
+            "has no such limit, is exact at radius 0, and is conservative above."
+        )

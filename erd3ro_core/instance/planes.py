@@ -10,8 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from erd3ro_core.instance.evaluation import Evaluation
-from erd3ro_core.instance.progress import REACHES, Search, Unbounded
+from erd3ro_core.instance.progress import REACHES, Progress, Unbounded
+from erd3ro_core.instance.shape import pivots
+from erd3ro_core.instance.space import MULTIPLIER
 from erd3ro_core.solvers.highs import WarmLp
+
+LP_TOLERANCE = 1e-10  # the finest that HiGHS takes
+SAME_ROW = 1e-14  # rows that agree to this share need not be sent to the LP again
+LARGEST_SIDE = 1e3  # far out, the costs dwarf the LP's tolerances unless they are scaled back to this
+WELL_KNOWN = 1e-3  # the box is widened only once the cost inside it is known to this share
+PRESSING = 2e-9  # a reduced cost above HiGHS's dual tolerance, with which a wall holds a decision back
+LEANS, SAME_POINT = (1e-1, 1e-2, 1e-3, 1e-4), 1e-12  # tilts of the objective that must not move its minimiser
+POLISHED = 0.1  # of the gap at which a solve stops
 
 
 @dataclass(frozen=True)
@@ -26,19 +36,18 @@ class Certificate:
 class CuttingPlanes:
     """An LP over the `free` entries of a point, in their units, and the cost above the cuts."""
 
-    def __init__(self, search: Search, free: np.ndarray) -> None:
-        self.search, self.instance, self.free = search, search.instance, free
-        self.units = self.instance.units[free]
-        self._cost = np.append(
-            (free == self.instance.multiplier) * self.units * search.radius / self.instance.money, 1
-        )
-        self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=1e-10)
+    def __init__(self, progress: Progress, free: np.ndarray) -> None:
+        self.progress, self.instance, self.free = progress, progress.instance, free
+        self.units = self.instance.units.point[free]
+        charges = np.zeros(len(progress.lower))
+        charges[MULTIPLIER] = self.instance.ball.priced_radius
+        self._cost = np.append(charges[free] * self.units / self.instance.money, 1)
+        self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=LP_TOLERANCE)
         self._rows = np.empty((0, len(free) + 1))
         self._count, self._has_cost, self._reach, self._zoom = 0, False, 0, 1.0
         # In many dimensions the LP's minimiser jumps about, so go only part of the way to it.
         self._step = 1.0 if len(free) <= 3 else max(0.2, 2 / len(free))
-        self._lower, self._upper = search.lower[free], search.upper[free]
-        self._open = np.isinf([self._lower, self._upper])
+        self._lower, self._upper = progress.lower[free], progress.upper[free]
         self._set_box()
 
     def hold(self, point: np.ndarray, moments: np.ndarray, slopes: np.ndarray | None = None) -> None:
@@ -47,10 +56,9 @@ class CuttingPlanes:
         self._best: Evaluation | None = None
         self._linearise(point, moments)
         if self._count:
-            rows, sides = self._as_rows(self.search.cuts[: self._count])
-            # Far out, the costs dwarf the LP's tolerances unless they are scaled back.
-            zoom = max(abs(sides * rows[:, -1]).max() / 1e3, 1.0)
-            if (abs(rows - self._rows) <= 1e-14 * abs(rows)).all():
+            rows, sides = self._as_rows(self.progress.cuts[: self._count])
+            zoom = max(abs(sides * rows[:, -1]).max() / LARGEST_SIDE, 1.0)
+            if (abs(rows - self._rows) <= SAME_ROW * abs(rows)).all():
                 self._lp.set_sides(sides / zoom)
             else:
                 self._lp.replace_rows(rows, sides / zoom)
@@ -62,7 +70,7 @@ class CuttingPlanes:
 
     def minimize(self, accuracy: Callable[[float], float], cutoff: float = np.inf) -> Certificate:
         """Cut until the LP is within `accuracy(cost)` of the best point's cost, or has reached `cutoff`."""
-        search, previous, repeats = self.search, None, 0
+        progress, previous, repeats = self.progress, None, 0
         while True:
             self._add_new_cuts()
             if not self._solve():
@@ -74,8 +82,9 @@ class CuttingPlanes:
                 return Certificate(bound, multipliers, x)
             repeats, previous = repeats + 1 if x.tobytes() == previous else 0, x.tobytes()
             stuck = repeats > (self._step < 1)  # the cut from the LP's own minimiser did not move it
-            # The box is widened only once the cost inside it is known well.
-            needed = np.inf if pressed is None or not best else 1e-3 * abs(best.cost) + search.slack(0)
+            needed = (
+                np.inf if pressed is None or not best else WELL_KNOWN * abs(best.cost) + progress.slack(0)
+            )
             if best and (stuck or best.cost - bound <= min(accuracy(best.cost), needed)):
                 previous = None
                 if not self._confirm(best):
@@ -89,7 +98,9 @@ class CuttingPlanes:
             if best and not repeats and self._step < 1:
                 point = best.point + self._step * (point - best.point)
             # The first two points lie far apart, so they stock the pool with most of the bases.
-            result = self._evaluate(point, exact=stuck or not (best or search.best) or search.evaluations < 2)
+            result = self._evaluate(
+                point, exact=stuck or not (best or progress.best) or progress.evaluations < 2
+            )
             if stuck and result.cost == np.inf:  # the cut is within the LP's tolerance
                 return Certificate(bound if pressed is None else -np.inf, multipliers, x)
             if result.cost < (best.cost if best else np.inf):
@@ -104,10 +115,10 @@ class CuttingPlanes:
         x, lean = proof.scaled_point, np.zeros(len(self._cost))
         lean[entries] = x[entries] * self.units[entries] == self._lower[entries]
         if np.isfinite(proof.bound) and lean[entries].all():
-            for size in (1e-1, 1e-2, 1e-3, 1e-4):
+            for size in LEANS:
                 self._lp.set_cost(self._cost - size * lean)
                 if self._lp.solve() == "optimal" and np.allclose(
-                    self._lp.solution()[0][:-1] * self._zoom, x, 0, 1e-12
+                    self._lp.solution()[0][:-1] * self._zoom, x, 0, SAME_POINT
                 ):
                     proof = Certificate(proof.bound, self._lp.solution()[1], x)
                     break
@@ -116,11 +127,11 @@ class CuttingPlanes:
 
     def _confirm(self, best: Evaluation) -> bool:
         """Whether the best point's cost stands, once it is exact or cannot matter."""
-        if best.exact or best.cost >= self.search.cost:
+        if best.exact or best.cost >= self.progress.cost:
             return True
         confirmed = self._evaluate(best.point, exact=True)
         self._best = confirmed if confirmed.cost < np.inf else None
-        return confirmed.cost <= best.cost + self.search.slack(best.cost) / 10
+        return confirmed.cost <= best.cost + self.progress.slack(best.cost) * POLISHED
 
     def _widen(self, pressed: int) -> None:
         if self._reach == len(REACHES) - 1:
@@ -130,32 +141,36 @@ class CuttingPlanes:
 
     def _evaluate(self, point: np.ndarray, exact: bool) -> Evaluation:
         if self._slopes is None:
-            return self.search.evaluate(point, self._moments, exact)
+            return self.progress.evaluate(point, self._moments, exact)
         moments = self._moments + self._slopes @ (point - self._point)
         self._add_new_cuts()
         self._linearise(point, moments)  # the coming cuts are curved: take their tangents here
-        return self.search.evaluate(point, moments, exact)
+        return self.progress.evaluate(point, moments, exact)
 
     def _linearise(self, point: np.ndarray, moments: np.ndarray) -> None:
         """Find the matrix that turns a cut into an LP row and its side."""
         instance = self.instance
-        features, slopes = instance.features(moments), instance.monomial_slopes(point)[:, self.free]
-        on_features = slopes[instance.factors, None] * features[:, None]
+        features, slopes = (
+            instance.outlook.features(moments),
+            instance.space.monomial_slopes(point)[:, self.free],
+        )
+        on_features = slopes[instance.space.factors, None] * features[:, None]
         if self._slopes is not None:
             on_features += (
-                instance.monomials(point)[instance.factors, None, None] * self._slopes[:, self.free]
+                instance.space.monomials(point)[instance.space.factors, None, None]
+                * self._slopes[:, self.free]
             )
         slopes = np.concatenate([slopes, on_features.reshape(-1, len(self.free))])
         self._to_rows = np.zeros((len(slopes) + 1, len(self.free) + 2))
         self._to_rows[:-1, :-2], self._to_rows[-1, -2] = slopes * -self.units, 1
-        self._to_rows[:-1, -1] = instance.lift(point, features) - slopes @ point[self.free]
+        self._to_rows[:-1, -1] = instance.space.lift(point, features) - slopes @ point[self.free]
 
     def _as_rows(self, cuts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         table = np.array(cuts) @ self._to_rows
         return table[:, :-1], table[:, -1]
 
     def _add_new_cuts(self) -> None:
-        if cuts := self.search.cuts[self._count :]:
+        if cuts := self.progress.cuts[self._count :]:
             rows, sides = self._as_rows(cuts)
             self._lp.add_rows(rows, sides / self._zoom)
             self._rows, self._count = np.concatenate([self._rows, rows]), self._count + len(cuts)
@@ -165,11 +180,13 @@ class CuttingPlanes:
 
     def _set_box(self) -> None:
         sides = np.empty((2, len(self._cost)))
-        box = self.search.box(REACHES[self._reach] * self._zoom**0.5)
-        sides[:, :-1] = np.array(box)[:, self.free] / (self.units * self._zoom)
+        box = np.array(self.progress.box(self._reach, self._zoom**0.5))[:, self.free]
+        sides[:, :-1] = box / (self.units * self._zoom)
         sides[:, -1] = (-np.inf, np.inf) if self._has_cost else 0
         self._lp.set_bounds(*sides)
-        self._walls = np.where(self._open, sides[:, :-1], np.nan)  # the sides that are only artificial
+        self._walls = np.where(
+            box != (self._lower, self._upper), sides[:, :-1], np.nan
+        )  # the artificial sides
 
     def _solve(self) -> bool:
         """Solve the LP, widening the box if only that makes it feasible."""
@@ -194,5 +211,29 @@ class CuttingPlanes:
         if not np.count_nonzero(touching):
             return None
         reduced = (self._cost - multipliers @ self._rows)[:-1] / np.maximum(self._cost[:-1], 1)
-        held = (touching[0] & (reduced > 2e-9)) | (touching[1] & (reduced < -2e-9))
+        held = (touching[0] & (reduced > PRESSING)) | (touching[1] & (reduced < -PRESSING))
         return int(self.free[held.argmax()]) if held.any() else None
+
+
+def planes_for_the_rest(progress: Progress) -> CuttingPlanes:
+    """Cutting planes over what is left when the pivots and the discrete decisions are held."""
+    free = ~progress.instance.domain.discrete
+    free[pivots(progress.instance)] = False
+    return CuttingPlanes(progress, np.flatnonzero(free))
+
+
+def polish(progress: Progress, point: np.ndarray) -> None:
+    """Try a solver's point, and repair what its tolerances left in the continuous decisions."""
+    result = progress.try_point(point)
+    if not progress.closed and result.predicted:
+        planes = planes_for_the_rest(progress)
+        planes.hold(point, result.moments)
+        planes.minimize(lambda cost: progress.slack(cost) * POLISHED, progress.cost)
+
+
+def seed(progress: Progress) -> list[Evaluation]:
+    """Cuts from the typical point, and from far out along the decisions that have no bound."""
+    instance, (low, high), (below, above) = progress.instance, progress.box(0), progress.open_sides()
+    far = np.where(above, high, np.where(below, low, instance.start))
+    far[instance.driving] = instance.start[instance.driving]
+    return [progress.try_point(point) for point in (instance.start, instance.domain.nearest(far))]

@@ -9,13 +9,19 @@ import bisect
 
 import numpy as np
 
+from erd3ro_core.instance.cuts import ON_COST
 from erd3ro_core.instance.planes import Certificate
-from erd3ro_core.instance.progress import REACHES, Search
+from erd3ro_core.instance.progress import REACHES, Progress
 from erd3ro_core.lifted.envelope import Envelope, below_cubic, below_negative_part, lowest
 from erd3ro_core.lifted.price_path import PricePath
 from erd3ro_core.solvers.highs import WarmLp
 
 NARROW_AT = (1, 4, 16, 64, 256)  # numbers of prices tried
+MOST_TRIES_WITHOUT_RANGE = 40  # prices, after which a master problem takes over
+SAME_PRICE = 1e-7  # a blend between two closer ones would divide rounding by rounding
+MARGIN, LP_TOLERANCE = 1e-7, 1e-9  # of the typical cost, so that rounding narrows no range too far
+HUGE = 1e12  # a coefficient from an endless segment, which no LP can take
+CHUNK_FLOATS = 1_000_000
 
 
 class NoFiniteRange(Exception):
@@ -25,9 +31,9 @@ class NoFiniteRange(Exception):
 class Coupling:
     """The range of each coupled decision among the points that could still be best, and the tried prices."""
 
-    def __init__(self, search: Search, path: PricePath) -> None:
-        self.search, self.path, self.units = search, path, search.instance.units[path.free]
-        self.low, self.high = search.lower[path.free] / self.units, search.upper[path.free] / self.units
+    def __init__(self, progress: Progress, path: PricePath) -> None:
+        self.progress, self.path, self.units = progress, path, progress.instance.units.point[path.free]
+        self.low, self.high = progress.lower[path.free] / self.units, progress.upper[path.free] / self.units
         if (np.isinf(self.low) & np.isinf(self.high))[path.coupled].any():
             raise NoFiniteRange
         self._prices: list[float] = []
@@ -39,16 +45,19 @@ class Coupling:
         self._tried, self._feasible = self._tried + 1, self._feasible + (proof.bound < np.inf)
         if self._feasible in NARROW_AT and proof.bound < np.inf:
             self.narrow(envelope)
-        if self._tried > 40 and np.isinf(self.high - self.low)[self.path.coupled].any():
+        if self._tried > MOST_TRIES_WITHOUT_RANGE and np.isinf(self.high - self.low)[self.path.coupled].any():
             raise NoFiniteRange
         envelope.split_at(t)
         own = cut, proof.scaled_point
-        alone = self._least(self._shifted([own], envelope)[0], envelope.left, envelope.right)
+        alone = self._least(self._shifted([own], envelope, [t])[0], envelope.left, envelope.right)
         if proof.bound == np.inf:
-            envelope.exclude(alone - [1e-11, 0, 0])
+            envelope.exclude(alone)
             return
         envelope.raise_to(alone)
-        first, after = bisect.bisect_left(self._prices, t - 1e-7), bisect.bisect_right(self._prices, t + 1e-7)
+        first, after = (
+            bisect.bisect_left(self._prices, t - SAME_PRICE),
+            bisect.bisect_right(self._prices, t + SAME_PRICE),
+        )
         self._prices[first:after], self._cuts[first:after] = [t], [own]
         for k in range(max(first - 1, 0), min(first + 1, len(self._prices) - 1)):
             self._slide(envelope, self._prices[k], self._prices[k + 1], self._cuts[k : k + 2])
@@ -59,7 +68,7 @@ class Coupling:
         between = np.flatnonzero((envelope.left >= a) & (envelope.right <= b))
         if len(between):
             part = Envelope(envelope.left[between], envelope.right[between], envelope.piece[between])
-            start, end = self._shifted(cuts, part)
+            start, end = self._shifted(cuts, part, [a, b])
             rate = (end - start) / (b - a)
             cubics = np.zeros((*rate.shape[:2], 4))
             cubics[..., 1:] = rate
@@ -73,10 +82,12 @@ class Coupling:
         low, high = self.low[self.path.coupled], self.high[self.path.coupled]
         return np.where(np.isfinite(low), low, high), np.where(np.isfinite(low), 1.0, -1.0)
 
-    def _shifted(self, cuts: list[tuple[np.ndarray, np.ndarray]], envelope: Envelope) -> np.ndarray:
+    def _shifted(
+        self, cuts: list[tuple[np.ndarray, np.ndarray]], envelope: Envelope, prices: list[float]
+    ) -> np.ndarray:
         """The cuts' constants with each coupled decision at its origin, then their slopes away from it."""
         coupled, (origin, direction) = self.path.coupled, self._origin()
-        polynomials = self.path.polynomials(np.array([cut for cut, _ in cuts]), envelope)
+        polynomials = self.path.polynomials(np.array([cut for cut, _ in cuts]), envelope, np.array(prices))
         points = np.array([np.append(1, point) for _, point in cuts])
         points[:, 1 + coupled] = origin
         constants = np.einsum("cs,cskp->ckp", points, polynomials)
@@ -91,27 +102,31 @@ class Coupling:
 
     def narrow(self, envelope: Envelope) -> None:
         """Shrink the ranges to what beats the best cost when each cut takes its weakest price."""
-        search, coupled, (origin, direction) = self.search, self.path.coupled, self._origin()
-        if not search.best:
+        progress, coupled, (origin, direction) = self.progress, self.path.coupled, self._origin()
+        if not progress.best:
             return
         if np.isinf(self.high - self.low)[coupled].any():  # a cut from far out shows that it does not pay
-            far = search.best.point.copy()
+            far = progress.best.point.copy()
             far[self.path.free[coupled]] = (origin + direction * REACHES[2]) * self.units[coupled]
-            search.evaluate(far, search.best.moments, allowed=False)
+            progress.evaluate(far, progress.best.moments, allowed=False)
         lower, upper = self.low.copy(), self.high.copy()
         lower[coupled], upper[coupled] = 0, (self.high - self.low)[coupled]
-        lp = WarmLp(0 * lower, lower, upper, tolerance=1e-9)
-        step = max(1_000_000 // (len(search.cuts[0]) + len(envelope.piece) * len(lower)), 1)
-        for start in range(0, len(search.cuts), step):
-            search.check_time()
-            cuts = np.array(search.cuts[start : start + step])
-            cuts[:, 1 + search.instance.multiplier] += cuts[:, -1] * search.radius / search.instance.money
-            polynomials = self.path.polynomials(cuts, envelope)
+        lp = WarmLp(0 * lower, lower, upper, tolerance=LP_TOLERANCE)
+        step = max(CHUNK_FLOATS // (len(progress.cuts[0]) + len(envelope.piece) * len(lower)), 1)
+        for start in range(0, len(progress.cuts), step):
+            progress.check_time()
+            cuts = np.array(progress.cuts[start : start + step])
+            cuts[:, progress.instance.space.multiplier] += (
+                cuts[:, ON_COST] * progress.instance.ball.priced_radius / progress.instance.money
+            )
+            polynomials = self.path.polynomials(
+                cuts, envelope, progress.best.point[[self.path.price]] / self.path.unit
+            )
             polynomials[:, 0] += np.einsum("s,cskp->ckp", origin, polynomials[:, 1 + coupled])
             polynomials[:, 1 + coupled] *= direction[:, None, None]
             weakest = lowest(polynomials, envelope.left, envelope.right)[0].min(axis=2)
-            usable = (abs(weakest) < 1e12).all(axis=1)
-            sides = weakest[:, 0] - cuts[:, -1] * search.cost / search.instance.money - 1e-7
+            usable = (abs(weakest) < HUGE).all(axis=1)
+            sides = weakest[:, 0] - cuts[:, ON_COST] * progress.cost / progress.instance.money - MARGIN
             lp.add_rows(-weakest[usable, 1:], sides[usable])
         for i, start, sign in zip(coupled.tolist(), origin, direction, strict=True):
             for sense in (1, -1):

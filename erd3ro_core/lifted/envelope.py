@@ -6,6 +6,7 @@ A quadratic is its three coefficients, constant first, along the last axis.
 import numpy as np
 
 FAR = 1e100  # stands for an infinite end; its square is still a float
+ROUNDING = 1e-11  # a scaled feasibility cut that is missed by less rules nothing out
 
 
 class Envelope:
@@ -23,7 +24,7 @@ class Envelope:
 
     def exclude(self, quadratics: np.ndarray) -> None:
         """Drop what lies where these are positive."""
-        self.keep(~self._split_by_sign(quadratics)[1])
+        self.keep(~self._split_by_sign(quadratics - [ROUNDING, 0, 0])[1])
 
     def split_at(self, position: float) -> None:
         inside = (self.left < position) & (position < self.right)

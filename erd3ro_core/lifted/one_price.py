@@ -8,8 +8,8 @@ global bound and the next price to try.
 
 import numpy as np
 
-from erd3ro_core.instance.planes import CuttingPlanes
-from erd3ro_core.instance.progress import Search, Unbounded
+from erd3ro_core.instance.planes import Certificate, CuttingPlanes
+from erd3ro_core.instance.progress import Progress, Unbounded
 from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.lifted.coupling import Coupling
 from erd3ro_core.lifted.envelope import FAR, lowest
@@ -19,81 +19,108 @@ HORIZON = 1e4  # times the last breakpoint or the typical price: a cost still fa
 FURTHEST = 1e7  # times the typical price: as far as floating point can follow the cost
 STRIDE = 10.0  # a price goes at most this many times as far out as any before it
 EDGE = 1e-9  # prices this close, relatively, are one
+HAIR, SMALL_PRICE = 1e-10, 1e-3  # at a jump predict() may take either side, so a price stays this far inside
 SHARE = 0.1  # of the open gap, to which each price is solved
+MOST_REPEATS = 5  # of one price, each solved more closely, before rounding is held to blame
 
 
-def solve_one_price(search: Search, price: int, pieces: Pieces) -> None:
-    instance, money = search.instance, search.instance.money
-    path = PricePath(instance, price, pieces)
-    envelope, planes = path.envelope(), CuttingPlanes(search, path.free)
-    coupling = (
-        Coupling(search, path) if (search.lower < search.upper)[path.free[path.coupled]].any() else None
-    )
-    point = search.start.copy()
-    t = point[price] / path.unit
-    piece = int(np.maximum(path.left - t, t - path.right).argmin())
-    furthest, repeats, final = max(abs(t), 1.0), 0, False
-    dropped = np.inf  # the least bound on the segments that are no longer kept
-
-    def accuracy(cost: float) -> float:
-        return search.accuracy(cost, 0 if final else SHARE / (1 + repeats) ** 4)
-
-    while repeats < 5:
-        # At a jump predict() may take either side, so stay a hair inside the piece.
-        left, right = pieces.left[piece], pieces.right[piece]
-        hair = min(min(1e-10, search.tol / 100) * max(abs(t), 1e-3) * path.unit, (right - left) / 2)
-        point[price] = min(max(t * path.unit, left + hair), right - hair)
-        t, before = point[price] / path.unit, search.cost
-        planes.hold(point, path.moments(piece, t))
-        proof = planes.minimize(accuracy, np.inf if coupling else search.cost)
-        if coupling:
-            proof = planes.firmer(proof, path.coupled)
+def solve_one_price(progress: Progress, price: int, pieces: Pieces) -> None:
+    walk = _Walk(progress, PricePath(progress.instance, price, pieces))
+    while walk.repeats < MOST_REPEATS:
+        proof = walk.solve_at_price()
         if proof.bound == -np.inf:
             return
-        used = proof.multipliers.nonzero()[0]
-        cut = proof.multipliers[used] @ np.array([search.cuts[k] for k in used])
-        if proof.bound < np.inf:
-            cut[1 + instance.multiplier] += search.radius / money
-        if coupling:
-            if repeats:
-                coupling.narrow(envelope)
-            coupling.tighten(envelope, t, cut, proof)
-        else:
-            polynomials = path.polynomials(cut[None], envelope)[0]
-            bound = polynomials[0] + (polynomials[1:].T @ proof.scaled_point).T
-            envelope.raise_to(bound) if proof.bound < np.inf else envelope.exclude(bound - [1e-11, 0, 0])
-
-        if final and repeats:  # the cost has stopped falling, but nothing proves that it never will again
-            envelope.split_at(t)
-            envelope.keep((envelope.left + envelope.right) / 2 / t <= 1)
-            search.doubt = (
-                f"There is no certified bound: values of {instance.problem.names[price]} beyond "
-                f"{point[price]:.0e} could not be ruled out. The cost is true. Give it a finite bound."
-            )
-        values, places = lowest(envelope.quadratics, envelope.left, envelope.right)
-        search.record(_as_cost(values.min(initial=dropped), money))
-        if search.closed:
+        walk.bound_every_price(proof)
+        progress.record(walk.lowest_bound())
+        if progress.closed:
             return
-        segment = int(values.argmin())
-        target, following = float(places[segment]), int(envelope.piece[segment])
-        endless = abs(target) > FURTHEST and np.isinf((search.upper if target > 0 else search.lower)[price])
-        if final and endless and target * t > 0 and search.cost < before:
-            raise Unbounded(price)
-        furthest = max(furthest, abs(t))
-        reach = min(STRIDE * furthest, FURTHEST if endless else np.inf)
-        target = min(max(min(max(target, -reach), reach), path.left[following]), path.right[following])
-        inner_end = min(abs(path.left[following]), abs(path.right[following])) % FAR
-        final = endless and abs(target) >= min(HORIZON * max(inner_end, 1), FURTHEST)
+        walk.go_to_lowest(feasible=proof.bound < np.inf)
+
+
+class _Walk:
+    """The price `t` that is being tried, in its typical unit and on its `piece`, and the bounds so far."""
+
+    def __init__(self, progress: Progress, path: PricePath) -> None:
+        self.progress, self.path, self.point = progress, path, progress.start.copy()
+        self.envelope, self.planes = path.envelope(), CuttingPlanes(progress, path.free)
+        coupled = (progress.lower < progress.upper)[path.free[path.coupled]].any()
+        self.coupling = Coupling(progress, path) if coupled else None
+        self.t = self.point[path.price] / path.unit
+        self.piece = int(np.maximum(path.left - self.t, self.t - path.right).argmin())
+        self.repeats, self.furthest = 0, max(abs(self.t), 1.0)
+        self.at_horizon = self.improved = False
+        self.dropped = np.inf  # the least bound on the segments that are no longer kept
+
+    def solve_at_price(self) -> Certificate:
+        progress, path, before = self.progress, self.path, self.progress.cost
+        left, right = path.pieces.left[self.piece], path.pieces.right[self.piece]
+        hair = min(HAIR, progress.tol / 100) * max(abs(self.t), SMALL_PRICE) * path.unit
+        hair = min(hair, (right - left) / 2)
+        self.point[path.price] = price = min(max(self.t * path.unit, left + hair), right - hair)
+        self.t, share = price / path.unit, 0 if self.at_horizon else SHARE / (1 + self.repeats) ** 4
+        self.planes.hold(self.point, progress.instance.outlook.moments_on(path.pieces, self.piece, price))
+        cutoff = np.inf if self.coupling else progress.cost
+        proof = self.planes.minimize(lambda cost: progress.accuracy(cost, share), cutoff)
+        self.improved = progress.cost < before
+        return self.planes.firmer(proof, path.coupled) if self.coupling else proof
+
+    def bound_every_price(self, proof: Certificate) -> None:
+        """Blend the cuts by the proof's multipliers. A proof of infeasibility rules prices out instead."""
+        instance, envelope, used = self.progress.instance, self.envelope, proof.multipliers.nonzero()[0]
+        cut = proof.multipliers[used] @ np.array([self.progress.cuts[k] for k in used])
+        if proof.bound < np.inf:
+            cut[instance.space.multiplier] += instance.ball.priced_radius / instance.money
+        if self.coupling:
+            if self.repeats:
+                self.coupling.narrow(envelope)
+            self.coupling.tighten(envelope, self.t, cut, proof)
+        else:
+            polynomials = self.path.polynomials(cut[None], envelope, np.array([self.t]))[0]
+            bound = polynomials[0] + (polynomials[1:].T @ proof.scaled_point).T
+            envelope.raise_to(bound) if proof.bound < np.inf else envelope.exclude(bound)
+        if self.at_horizon and self.repeats:
+            self._give_up_beyond()
+
+    def lowest_bound(self) -> float:
+        self.values, self.places = lowest(self.envelope.quadratics, self.envelope.left, self.envelope.right)
+        value = self.values.min(initial=self.dropped)
+        return value * self.progress.instance.money if value > -(FAR**0.5) else -np.inf
+
+    def go_to_lowest(self, feasible: bool) -> None:
+        envelope, segment = self.envelope, int(self.values.argmin())
+        piece = int(envelope.piece[segment])
+        target = self._within_stride(float(self.places[segment]), piece)
         margin = EDGE * max(abs(target), 1)
-        if proof.bound == np.inf:  # on the very edge of what is feasible, rounding decides
+        if not feasible:  # on the very edge of what is feasible, rounding decides
             middle = (envelope.left[segment] + envelope.right[segment]) / 2
             target += min(max(middle - target, -margin), margin)
-        repeats = repeats + 1 if following == piece and abs(target - t) <= 2 * margin else 0
-        t, piece = target, following
-        hopeless = values > search.cost / money
-        dropped = values[hopeless].min(initial=dropped)
+        self.repeats = self.repeats + 1 if piece == self.piece and abs(target - self.t) <= 2 * margin else 0
+        self.t, self.piece = target, piece
+        hopeless = self.values > self.progress.cost / self.progress.instance.money
+        self.dropped = self.values[hopeless].min(initial=self.dropped)
         envelope.keep(~hopeless)
 
+    def _within_stride(self, target: float, piece: int) -> float:
+        """Go far out only step by step, and judge at the horizon whether the cost falls without end."""
+        progress, path = self.progress, self.path
+        endless = abs(target) > FURTHEST and np.isinf(
+            (progress.upper if target > 0 else progress.lower)[path.price]
+        )
+        if self.at_horizon and endless and target * self.t > 0 and self.improved:
+            raise Unbounded(path.price)
+        self.furthest = max(self.furthest, abs(self.t))
+        reach = min(STRIDE * self.furthest, FURTHEST if endless else np.inf)
+        target = min(max(min(max(target, -reach), reach), path.left[piece]), path.right[piece])
+        last_breakpoint = min(abs(path.left[piece]), abs(path.right[piece])) % FAR
+        self.at_horizon = endless and abs(target) >= min(HORIZON * max(last_breakpoint, 1), FURTHEST)
+        return target
 
-def _as_cost(value: float, money: float) -> float:
-    return value * money if value > -(FAR**0.5) else -np.inf
+    def _give_up_beyond(self) -> None:
+        """The cost has stopped falling, but nothing proves that it never will again."""
+        envelope, price = self.envelope, self.path.price
+        envelope.split_at(self.t)
+        envelope.keep((envelope.left + envelope.right) / 2 / self.t <= 1)
+        self.progress.doubt = (
+            f"There is no certified bound: values of {self.progress.instance.problem.names[price]} beyond "
+            f"{self.point[price]:.0e} could not be ruled out. The cost is true. Give it a finite bound."
+        )

@@ -6,11 +6,14 @@ and a nearly tight one if few of them differ, as between two folds of leave-one-
 """
 
 from collections import deque
+from functools import partial
 
 import numpy as np
 
-from erd3ro_core.instance.evaluation import Evaluation, summed_cut
+from erd3ro_core.instance.cuts import as_cost_cut, residual_cut
+from erd3ro_core.instance.evaluation import Evaluation
 from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.progress import Progress
 
 MOST_CUTS = 24
 MOST_FLOATS = 100_000  # in one cut's duals
@@ -23,20 +26,20 @@ class Recycler:
         self._duals: deque[np.ndarray] = deque(maxlen=MOST_CUTS)
         self._probabilities = np.empty(0)
 
-    def cuts(self, instance: Instance) -> list[np.ndarray]:
-        """Turn to this instance, and return the cuts that hold for it."""
-        if instance.projected or not np.array_equal(self._probabilities, instance.forecast.probabilities):
+    def join(self, progress: Progress) -> None:
+        """Give a solve that is starting afresh the cuts that hold for it, and keep those that it finds."""
+        instance = progress.instance
+        if instance.outlook.projected or instance.n * len(instance.space.h) > MOST_FLOATS:
+            return
+        if not np.array_equal(self._probabilities, instance.forecast.probabilities):
             self._duals.clear()
             self._probabilities = instance.forecast.probabilities
-        points = instance.residual_points[: instance.n]
-        cuts = [summed_cut(instance, duals @ points) for duals in self._duals]
-        for cut in cuts:
-            cut[: len(instance.first_cost)] += instance.first_cost
-            cut[-1] = 1
-        return cuts
+        if not progress.evaluations:
+            sums = (duals @ instance.residual_points[: instance.n] for duals in self._duals)
+            progress.add_cuts([as_cost_cut(instance, residual_cut(instance, each)) for each in sums])
+        progress.watch = partial(self._keep, instance)
 
-    def keep(self, instance: Instance, evaluation: Evaluation) -> None:
-        if evaluation.costs is None or instance.projected or instance.n * len(instance.h) > MOST_FLOATS:
-            return
-        weights = instance.risk._weights(evaluation.costs.values[: instance.n], self._probabilities)
-        self._duals.append(evaluation.costs.duals(slice(instance.n)).T * weights)
+    def _keep(self, instance: Instance, evaluation: Evaluation) -> None:
+        if evaluation.costs is not None and not evaluation.exact:  # an exact one mostly repeats the last
+            weights = instance.risk.weights(evaluation.costs.values[: instance.n], self._probabilities)
+            self._duals.append(evaluation.costs.duals(slice(instance.n)).T * weights)

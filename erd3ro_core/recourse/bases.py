@@ -12,12 +12,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from erd3ro_core.recourse.vertices import dual_vertices
 from erd3ro_core.solvers.highs import WarmLp
 
 POOL_FLOATS = 8_000_000  # bounds the pool's memory
 MOST_BASES, FEWEST_BASES = 2000, 50  # with room for fewer, bases rarely repeat and none is kept
 CHUNK_FLOATS = 200_000  # scenarios go in chunks that stay in the cache
 ROUNDING = 1e-10  # relative to the terms of a sum
+DEAR = 1e4  # a cost of this many times the ordinary ones is a penalty, which is seldom paid
+LP_TOLERANCE = 1e-8  # by which HiGHS may miss a scaled row
+ZERO_COST = 1e-9  # HiGHS's dual tolerance: a smaller reduced cost has no sign
 
 
 class InfeasibleRecourse(Exception):
@@ -40,12 +44,13 @@ class BasisPool:
         row_unit, self.column_unit = _equilibrate(self._row, self._column, values)
         self.row_unit = np.append(row_unit, 1.0)
         self._values = values * self.column_unit[self._column] / row_unit[self._row]
-        self.cost_unit, self.is_costly = _typical(q * self.column_unit), bool(q.any())
+        self.cost_unit, self.is_costly = ordinary(q * self.column_unit), bool(q.any())
         self._q = q * self.column_unit / self.cost_unit
+        self.has_penalty = bool(abs(self._q).max() > DEAR)
         self._lower, self._upper = lower / self.column_unit, upper / self.column_unit
         sides = np.concatenate([lower, upper])
         self._conic = not sides[np.isfinite(sides)].any()  # no bound but 0, so none needs rescaling
-        self._lp = WarmLp(self._q, self._lower, self._upper, tolerance=1e-8)
+        self._lp = WarmLp(self._q, self._lower, self._upper, tolerance=LP_TOLERANCE)
         self._lp.add_entries(self._row, self._column, self._values, np.zeros(height))
 
         check_rows = height + min(height, int((np.isfinite(lower) & np.isfinite(upper)).sum()))
@@ -61,6 +66,14 @@ class BasisPool:
     def magnitude(self, sizes: np.ndarray) -> float:
         """The typical scaled right-hand side, from each row's size."""
         return _typical(sizes[:-1] / self.row_unit[:-1])
+
+    def dual_vertices(self, most: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The dual's vertices and its extreme rays, unless it has more than `most` bases."""
+        W = np.zeros((len(self.row_unit) - 1, len(self._q)))
+        W[self._row, self._column] = self._values
+        if (found := dual_vertices(W, self._q, self._lower, self._upper, most)) is None:
+            return None
+        return found[0] * self.cost_unit / self.row_unit[:-1], found[1] / self.row_unit[:-1]
 
     def solve(
         self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]
@@ -159,7 +172,7 @@ class BasisPool:
             reduced = (self._q if status == "optimal" else 0) - used
             low, high = (np.where(np.isfinite(b), b, 0) for b in (self._lower, self._upper))
             nearer_upper = abs(w - high * factor) < abs(w - low * factor)
-            at_upper = np.where(abs(reduced) > 1e-9, reduced < 0, nearer_upper) | np.isinf(self._lower)
+            at_upper = np.where(abs(reduced) > ZERO_COST, reduced < 0, nearer_upper) | np.isinf(self._lower)
             resting = np.where(at_upper & np.isfinite(self._upper), high, low)
             constant = float(reduced @ resting)
         if status == "infeasible":
@@ -203,6 +216,13 @@ class BasisPool:
             for array in (self.duals, self._checks, self._last_used):
                 array[: len(kept)] = array[kept]
             self._size = len(kept)
+
+
+def ordinary(costs: np.ndarray) -> float:
+    """The median size of the nonzero costs, less the penalties, which may be three in four of them."""
+    sizes = sorted(abs(cost) for cost in costs.tolist() if cost)
+    cheap = [size for size in sizes if size <= DEAR * sizes[(len(sizes) - 1) // 4]]
+    return cheap[len(cheap) // 2] if cheap else 1.0
 
 
 def _typical(values: np.ndarray) -> float:

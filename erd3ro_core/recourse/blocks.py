@@ -14,6 +14,10 @@ import numpy as np
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
 
+FEASIBLE = 1e-9  # a row may be missed by this share of its terms, as in any solver
+LEAST_LEEWAY = 1e-5  # of that allowance: just more than floating point's own error
+CHUNK = 8192  # scenarios whose duals are formed at a time
+
 
 @dataclass(slots=True)
 class Costs:
@@ -34,8 +38,8 @@ class Costs:
         """Σ weight · dual ⊗ point over the leading points, without forming every dual."""
         total = self._shared_dual[:, None] * (weights @ points[: len(weights)])
         for rows, table, choice in self._blocks:
-            for start in range(0, len(weights), 8192):
-                part = slice(start, min(start + 8192, len(weights)))
+            for start in range(0, len(weights), CHUNK):
+                part = slice(start, min(start + CHUNK, len(weights)))
                 total[rows] += (table.take(choice[part], axis=0).T * weights[part]) @ points[part]
         return total
 
@@ -54,9 +58,9 @@ class Recourse:
         W, (height, width) = problem.W, problem.W.shape
         counts = np.diff(W.indptr)
         row, column, value = np.repeat(np.arange(height), counts), W.indices, W.data
-        varies = np.column_stack([problem.T, problem.h_z, *problem.T_z.values(), *problem.h_zz.values()]).any(
-            axis=1
-        )
+        varies, sparse = np.zeros(height, dtype=bool), problem.sparse
+        for matrix in (sparse.T, sparse.h_z, *sparse.T_z.values(), *sparse.h_zz.values()):
+            varies[matrix.coords[0]] = True
         self.lower, self.upper, self.kept = _bounds_from_rows(problem, (counts == 1) & ~varies)
         row, column, value = (a[self.kept[row]] for a in (row, column, value))
 
@@ -71,6 +75,7 @@ class Recourse:
         self._shared_dual[-1] = q[idle] @ np.where(q > 0, lower, upper)[idle]
         self._pools: list[tuple[np.ndarray, np.ndarray, BasisPool]] = []
         self._epigraphs: list[tuple[int, int, float]] = []
+        self._vertices: dict[int, np.ndarray | None] = {}
         block = _blocks(row, column, height, len(q))
         for label in np.unique(block):
             r, c, v = (a[block == label] for a in (row, column, value))
@@ -83,14 +88,56 @@ class Recourse:
             pool = BasisPool(entries, q[columns], lower[columns], upper[columns])
             self._pools.append((np.append(rows, height), columns, pool))
 
+    @property
+    def has_penalty(self) -> bool:
+        """Whether some recourse variable is far dearer than the others in its block."""
+        return any(pool.has_penalty for _, _, pool in self._pools)
+
     def solve(
         self,
         rhs: np.ndarray,
         points: np.ndarray,
+        term_sizes: Callable[[], np.ndarray],
         exact: bool = True,
         check_time: Callable[[], None] = lambda: None,
     ) -> Costs:
-        """The costs for the right-hand sides `rhs @ point`. Without `exact`, only the pools price them."""
+        """The costs for the right-hand sides `rhs @ point`. Without `exact`, only the pools price them.
+
+        Terms that cancel leave rounding behind, so a row counts as met within a share of its `term_sizes`.
+        """
+        loosened = np.zeros(len(rhs), dtype=bool)
+        while True:
+            try:
+                return self._solve(rhs, points, exact, check_time)
+            except InfeasibleRecourse as proof:
+                rows, point = np.append(proof.ray[:-1] > 0, False) & ~loosened, points[proof.index]
+                leeway = FEASIBLE * term_sizes() * rows
+                if not rows.any() or proof.ray @ rhs @ point > proof.ray @ leeway * point[-1]:
+                    raise
+                needed = max(proof.ray @ rhs @ point, 0) / (proof.ray @ leeway * point[-1] or 1)
+                rhs, loosened = rhs.copy(), loosened | rows
+                rhs[:, -1] -= leeway * min(2 * needed + LEAST_LEEWAY, 1)
+
+    def dual_vertices(self, most: int) -> np.ndarray | None:
+        """The dual's vertices and then its extreme rays, a row each; None if there are more than `most`."""
+        if most not in self._vertices:
+            self._vertices[most] = self._list_vertices(most)
+        return self._vertices[most]
+
+    def _list_vertices(self, most: int) -> np.ndarray | None:
+        vertices, rays = self._shared_dual[None].copy(), []
+        vertices[:, -1] = 0
+        for rows, _, pool in self._pools:
+            if (found := pool.dual_vertices(4 * most)) is None or len(vertices) * len(found[0]) > most:
+                return None
+            own, own_rays = (part @ np.eye(len(self._shared_dual))[rows[:-1]] for part in found)
+            vertices = (vertices[:, None] + own).reshape(-1, own.shape[1])
+            rays.append(own_rays)
+        return np.vstack([vertices, *rays])
+
+    def _solve(
+        self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]
+    ) -> Costs:
         blocks, values, all_exact = [], 0.0, True
         for rows, _, pool in self._pools:
             try:
@@ -105,17 +152,17 @@ class Recourse:
             raise UnboundedRecourse
         return Costs(values + points @ (self._shared_dual @ rhs), all_exact, self._shared_dual, blocks)
 
-    def units(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """From the size of each right-hand side: the typical size of each row, of each w, and of the cost."""
+    def units(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From the right-hand sides' sizes: the typical size of each row, each w and each block's cost."""
         row_units, w_units = sizes.copy(), np.ones(len(self.lower) + len(sizes))
-        money = abs(self._shared_dual[:-1]) @ sizes[:-1]
+        costs = [abs(self._shared_dual[r]) * sizes[r] for r, _, _ in self._epigraphs]
         for r, c, coefficient in self._epigraphs:
             w_units[c] = sizes[r] / coefficient
         for rows, columns, pool in self._pools:
             magnitude = pool.magnitude(sizes[rows])
             row_units[rows], w_units[columns] = magnitude * pool.row_unit, magnitude * pool.column_unit
-            money += magnitude * pool.cost_unit * pool.is_costly
-        return row_units[:-1], w_units[: len(self.lower)], money
+            costs.append(magnitude * pool.cost_unit * pool.is_costly)
+        return row_units[:-1], w_units[: len(self.lower)], np.array(costs)
 
 
 def _bounds_from_rows(

@@ -1,6 +1,6 @@
 """The only code that knows HiGHS, SCIP or Gurobi.
 
-A solver is a module with `solve(program, *, gap, deadline) -> Outcome`; see `program.py`.
+A solver is a module with `solve(program, *, gap, deadline) -> Outcome`; see `scaled.py`.
 """
 
 import importlib

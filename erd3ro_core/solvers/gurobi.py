@@ -2,12 +2,14 @@
 
 import logging
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.neural_network import MLPRegressor
 
-from erd3ro_core.solvers.program import Outcome, ScaledProgram, feasibility_tolerance, log, run_interruptibly
+from erd3ro_core.solvers.running import feasibility_tolerance, log, run_interruptibly
+from erd3ro_core.solvers.scaled import Layers, Outcome, ScaledProgram
 
 try:
     import gurobi_ml
@@ -43,23 +45,41 @@ def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
         ) from error
 
 
-def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float) -> Outcome:
+def native(program: ScaledProgram, maximize: bool = False) -> gp.Model:
+    """The program as a model of the user's own. To `maximize` is to negate its cost."""
+    model = gp.Model(env=gp.Env(params={"OutputFlag": 0}))
+    _build(model, replace(program, cost=-program.cost) if maximize else program, np.inf)
+    model.ModelSense = gp.GRB.MAXIMIZE if maximize else gp.GRB.MINIMIZE
+    model.update()
+    return model
+
+
+def _build(model: gp.Model, program: ScaledProgram, deadline: float) -> dict[int, gp.Var]:
     x = {
         k: model.addVar(
-            program.lower[k], program.upper[k], program.cost[k], "I" if program.integer[k] else "C"
+            program.lower[k],
+            program.upper[k],
+            program.cost[k],
+            "I" if program.integer[k] else "C",
+            program.column_name(k),
         )
         for k in program.variables(deadline)
     }
-    model.ObjCon = program.cost[0]
+    model.ObjCon, model.Params.NonConvex = program.cost[0], 2
     terms: dict[int, Any] = x | {k: x[i] * x[j] for k, (i, j) in program.products.items()}
-    for entries, lower, upper in program.each_row(deadline):
+    for entries, lower, upper, name in program.each_row(deadline):
         row = gp.quicksum(value * terms[k] for k, value in entries)
-        model.addConstr(row == lower if lower == upper else row >= lower)
+        model.addConstr(row == lower if lower == upper else row >= lower, name)
     for layers, inputs, outputs in program.networks:
         gurobi_ml.add_predictor_constr(
             model, _as_sklearn(layers), [x[k] for k in inputs], [x[k] for k in outputs]
         )
-    model.Params.NonConvex, model.Params.MIPGap, model.Params.MIPGapAbs = 2, gap, 0
+    return x
+
+
+def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float) -> Outcome:
+    x = _build(model, program, deadline)
+    model.Params.MIPGap, model.Params.MIPGapAbs = gap, 0
     model.Params.FeasibilityTol = model.Params.IntFeasTol = feasibility_tolerance(gap)
     model.Params.BarQCPConvTol = feasibility_tolerance(gap) / 10  # a convex model's optimum is its bound
     model.Params.TimeLimit = max(deadline - time.perf_counter(), 0)
@@ -74,11 +94,14 @@ def _solve(model: gp.Model, program: ScaledProgram, gap: float, deadline: float)
     if model.SolCount:
         values = np.ones(len(program.cost))
         values[list(x)] = model.getAttr("X", list(x.values()))
-    bound = model.ObjBound if model.IsMIP else model.ObjVal if status == "optimal" else -np.inf
+    if model.IsMIP or program.products:  # a nonconvex model is not `IsMIP`, and yet is solved only to a gap
+        bound = min(getattr(model, "ObjBound", -np.inf), model.ObjVal if model.SolCount else np.inf)
+    else:
+        bound = model.ObjVal if status == "optimal" else -np.inf
     return Outcome(status, values, bound if bound > -gp.GRB.INFINITY else -np.inf)
 
 
-def _as_sklearn(layers: list[tuple[np.ndarray, np.ndarray]]) -> MLPRegressor:
+def _as_sklearn(layers: Layers) -> MLPRegressor:
     network = MLPRegressor()
     network.coefs_, network.intercepts_ = [weights.T for weights, _ in layers], [bias for _, bias in layers]
     network.n_layers_, network.out_activation_ = len(layers) + 1, "identity"

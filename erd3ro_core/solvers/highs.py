@@ -9,7 +9,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from erd3ro_core.solvers.program import Outcome, ScaledProgram, run_interruptibly
+from erd3ro_core.solvers.running import run_interruptibly
+from erd3ro_core.solvers.scaled import Outcome, ScaledProgram
 
 _MODEL = highspy.HighsModelStatus
 _STATUSES: dict[Any, Any] = {
@@ -19,6 +20,9 @@ _STATUSES: dict[Any, Any] = {
     _MODEL.kUnboundedOrInfeasible: "unsettled",
     _MODEL.kTimeLimit: "time_limit",
 }
+DUAL_TOLERANCE, ZERO = 1e-9, 1e-12  # ZERO is the least entry that HiGHS can be told to keep
+FALLBACK_TOLERANCES = (1e-9, 1e-7)  # after numerical trouble
+TOLERANCES = 1e-10, 1e-8  # the finest and the coarsest for a whole program, which takes a tenth of its gap
 _ERROR = highspy.HighsStatus.kError
 _ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
@@ -30,8 +34,8 @@ class WarmLp:
         self._highs = _quiet(
             presolve="off",
             primal_feasibility_tolerance=tolerance,
-            dual_feasibility_tolerance=1e-9,
-            small_matrix_value=1e-12,
+            dual_feasibility_tolerance=DUAL_TOLERANCE,
+            small_matrix_value=ZERO,
         )
         self._columns, self._height = np.arange(len(cost), dtype=np.int32), 0
         self._highs.addVars(len(cost), lower, upper)
@@ -79,7 +83,7 @@ class WarmLp:
 
     def solve(self) -> str:
         """Returns "optimal", "infeasible" or "unbounded"."""
-        for tolerance in (None, 1e-9, 1e-7):
+        for tolerance in (None, *FALLBACK_TOLERANCES):
             if tolerance:  # numerical trouble: start cold, and ask for less
                 self._highs.clearSolver()
                 self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
@@ -113,7 +117,7 @@ class WarmLp:
 def solve(program: ScaledProgram, *, gap: float, deadline: float) -> Outcome:
     """Solve a program without products."""
     rows, whole = program.rows, program.integer.any()
-    tolerance = min(max(gap, 1e-9), 1e-7) / 10
+    tolerance = min(max(gap / 10, TOLERANCES[0]), TOLERANCES[1])
     highs = _quiet(
         time_limit=max(deadline - time.perf_counter(), 0.0),
         mip_rel_gap=gap,

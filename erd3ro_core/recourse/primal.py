@@ -1,0 +1,25 @@
+"""The recourse variables themselves, which a solve never needs: it works with costs and duals alone."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from erd3ro_core.problem import TwoStageProblem
+from erd3ro_core.recourse.bases import LP_TOLERANCE, ordinary
+from erd3ro_core.solvers.highs import WarmLp
+
+
+def minimisers(
+    problem: TwoStageProblem, sides: np.ndarray, row_units: np.ndarray, w_units: np.ndarray
+) -> np.ndarray:
+    """A least-cost w with W w ≥ side, for each row of `sides`; NaN where HiGHS finds none."""
+    row_units, w_units = (np.where(units > 0, units, 1) for units in (row_units, w_units))
+    W, q = sp.coo_array(problem.W * w_units / row_units[:, None]), problem.q * w_units
+    lp = WarmLp(q / ordinary(q), problem.w_lower / w_units, problem.w_upper / w_units, LP_TOLERANCE)
+    order = W.row.argsort(kind="stable")
+    lp.add_entries(W.row[order], W.col[order], W.data[order], np.zeros(len(row_units)))
+    found = np.full((len(sides), len(q)), np.nan)
+    for k, side in enumerate(sides):
+        lp.set_sides(side / row_units)
+        if lp.solve() == "optimal":
+            found[k] = (lp.solution()[0] * w_units).clip(problem.w_lower, problem.w_upper) + 0.0
+    return found
