@@ -120,7 +120,7 @@ def _verdict(progress: Progress, cost: float, timed_out: bool) -> tuple[Status, 
         if bound == np.inf:
             return "infeasible", bound, "No decision meets the constraints in every scenario."
         return "approximate", bound, f"No feasible decision was found. {_remedy(progress.instance)}"
-    if bound >= cost - (ZERO_GAP if abs(cost) <= ZERO_COST * money else LEAST_GAP) * money:
+    if bound >= cost - (ZERO_GAP * money if abs(cost) <= ZERO_COST * money else LEAST_GAP * abs(cost)):
         bound = cost
     if cost - bound <= progress.tol * abs(cost):
         return "optimal", bound, ""

@@ -30,11 +30,12 @@ from erd3ro_core.instance.instance import Instance
 from erd3ro_core.instance.progress import Ending, Exhausted, Progress, Unbounded
 from erd3ro_core.instance.shape import pivots, suits_extensive_form
 from erd3ro_core.instance.shifts import check_size
+from erd3ro_core.instance.units import typical_sizes
 from erd3ro_core.learning import ResidualModel
 from erd3ro_core.lifted.recycling import Recycler
 from erd3ro_core.lifted.routes import solve_lifted
 from erd3ro_core.problem import TwoStageProblem, without_costs
-from erd3ro_core.recourse.bases import UnboundedRecourse
+from erd3ro_core.recourse.bases import DEAR, UnboundedRecourse
 from erd3ro_core.risk import MeanCVaR
 from erd3ro_core.solution import Solution
 from erd3ro_core.solvers import SOLVERS, backend
@@ -128,6 +129,8 @@ def solve_radii(
         if recycler and name == "lifted" and not ball.shifts:
             recycler.join(progress)
         solution = certify(progress, _run(progress, name, library), name, started)
+        if solution.status == "approximate" and DEAR * progress.instance.money < abs(solution.cost) < np.inf:
+            solution = _at_its_real_size(solution, progress, library, started)
         if explained and solution.status == "infeasible":
             solution = _with_the_cause(solution, progress, solver)
         solutions[ball], started = solution, time.perf_counter()
@@ -190,6 +193,16 @@ def _bound_the_prices(progress: Progress, solver: str) -> Progress | None:
         progress.lower[held] = np.maximum(progress.lower[held], -far)
         progress.upper[held] = np.minimum(progress.upper[held], far)
     return scout
+
+
+def _at_its_real_size(solution: Solution, first: Progress, solver: str, started: float) -> Solution:
+    """The scaling took a penalty for one that is never paid. Solve again, scaled to the cost found."""
+    old, money = first.instance, abs(solution.cost)
+    units = typical_sizes(old.space, old.outlook, old.recourse, old.start, old.start_moments, money)
+    progress = Progress(replace(old, units=units), first.tol, first.deadline)
+    again = certify(progress, _run(progress, solution.method, solver), solution.method, started)
+    better = again.cost <= solution.cost + first.tol * money
+    return again if better and DEAR * abs(again.cost) > money else solution
 
 
 def _any_decision(progress: Progress, ball: Ball, solver: str) -> tuple[Progress, Exception | None]:

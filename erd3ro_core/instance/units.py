@@ -22,9 +22,14 @@ class Units:
 
 
 def typical_sizes(
-    space: Space, outlook: Outlook, recourse: Recourse, start: np.ndarray, moments: np.ndarray
+    space: Space,
+    outlook: Outlook,
+    recourse: Recourse,
+    start: np.ndarray,
+    moments: np.ndarray,
+    money: float = 0,
 ) -> Units:
-    """From a typical point and its moments.
+    """From a typical point and its moments, and the typical cost if that is known.
 
     A decision's size is how much of it changes some right-hand side by that side's own size.
     """
@@ -36,7 +41,7 @@ def typical_sizes(
     known = abs(start)
     known[driving] = np.maximum(known[driving], abs(forecast.observed).mean(axis=0))
     terms = space.term_sizes(outcomes)
-    rows, w_units, costs = recourse.units(terms @ space.monomials(known))
+    rows, w_units, costs = recourse.units(_row_sizes(space, terms, known))
     effect = (terms[:-1] @ space.monomial_slopes(known)) / np.where(rows > 0, rows, np.inf)[:, None]
     with np.errstate(divide="ignore"):
         point = 1 / effect.max(axis=0)
@@ -50,14 +55,24 @@ def typical_sizes(
     point[MULTIPLIER] = 0
     first = (abs(space.first_cost) * space.monomials(point))[1:]
     limit = DEAR * ordinary(np.append(costs, first))
-    money = float(costs[costs <= limit].sum()) or float(first[first <= limit].sum()) or 1.0
+    money = money or float(costs[costs <= limit].sum()) or float(first[first <= limit].sum()) or 1.0
     dear = recourse.has_penalty or bool((costs > limit).any())
     point[MULTIPLIER] = money / outcomes.sum()
+    reach = np.maximum(abs(recourse.lower), abs(recourse.upper))
+    w_units = np.minimum(w_units, np.where(reach > 0, reach, np.inf))
+    w_units[np.isinf(w_units)] = money / np.where(recourse.q, abs(recourse.q), money)[np.isinf(w_units)]
     radius = np.where(radius > 0, radius, outcomes.sum())
     moment_units = np.concatenate([outcomes, scale, radius])
     features = np.append(np.tile(outcomes, len(forecast.residuals)), radius) if outlook.projected else None
     lifted = space.lift(point, moment_units if features is None else features)
     return Units(point, outcomes, moment_units, w_units, lifted, money, dear)
+
+
+def _row_sizes(space: Space, terms: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """The size of each right-hand side. A constant that dwarfs the rest and only gives room says nothing."""
+    sizes = terms @ space.monomials(point)
+    rest = sizes - abs(space.h[:, 0])
+    return np.where((rest > 0) & (space.h[:, 0] < -DEAR * rest), rest, sizes)
 
 
 def _through_rows(rows: np.ndarray, units: np.ndarray, reach: np.ndarray) -> np.ndarray:

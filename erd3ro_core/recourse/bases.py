@@ -38,7 +38,15 @@ class UnboundedRecourse(Exception):
 class BasisPool:
     """One such LP, with W given as coordinates sorted by row."""
 
-    def __init__(self, entries: tuple[np.ndarray, ...], q: np.ndarray, lower: np.ndarray, upper: np.ndarray):
+    def __init__(
+        self,
+        entries: tuple[np.ndarray, ...],
+        q: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        uncertain: np.ndarray,
+    ):
+        self.uncertain = uncertain  # which rows hold an entry of y
         self._row, self._column, values = entries
         height, width = int(self._row[-1]) + 1, len(q)
         row_unit, self.column_unit = _equilibrate(self._row, self._column, values)
@@ -64,8 +72,9 @@ class BasisPool:
         self._last_used, self._size, self._clock = np.empty(0), 0, 0
 
     def magnitude(self, sizes: np.ndarray) -> float:
-        """The typical scaled right-hand side, from each row's size."""
-        return _typical(sizes[:-1] / self.row_unit[:-1])
+        """The typical scaled right-hand side, from each row's size. Uncertain rows tell what is loose."""
+        scaled = sizes[:-1] / self.row_unit[:-1]
+        return ordinary(scaled[scaled <= DEAR * scaled[self.uncertain & (scaled > 0)].min(initial=np.inf)])
 
     def dual_vertices(self, most: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The dual's vertices and its extreme rays, unless it has more than `most` bases."""
@@ -218,17 +227,11 @@ class BasisPool:
             self._size = len(kept)
 
 
-def ordinary(costs: np.ndarray) -> float:
-    """The median size of the nonzero costs, less the penalties, which may be three in four of them."""
-    sizes = sorted(abs(cost) for cost in costs.tolist() if cost)
+def ordinary(values: np.ndarray) -> float:
+    """The median size of the nonzero values, less any penalties and big-Ms, which may be three in four."""
+    sizes = sorted(abs(value) for value in values.tolist() if value)
     cheap = [size for size in sizes if size <= DEAR * sizes[(len(sizes) - 1) // 4]]
     return cheap[len(cheap) // 2] if cheap else 1.0
-
-
-def _typical(values: np.ndarray) -> float:
-    """The median size of the nonzero values, which one big-M among them cannot distort."""
-    sizes = sorted(abs(value) for value in values.tolist() if value)
-    return float(sizes[len(sizes) // 2]) if len(sizes) else 1.0
 
 
 def _equilibrate(row: np.ndarray, column: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

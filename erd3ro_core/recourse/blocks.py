@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
@@ -55,12 +56,11 @@ class Recourse:
         return problem.pooled.recourse
 
     def __init__(self, problem: TwoStageProblem) -> None:
-        W, (height, width) = problem.W, problem.W.shape
+        W, (height, width), self.q = problem.W, problem.W.shape, problem.q
         counts = np.diff(W.indptr)
         row, column, value = np.repeat(np.arange(height), counts), W.indices, W.data
-        varies, sparse = np.zeros(height, dtype=bool), problem.sparse
-        for matrix in (sparse.T, sparse.h_z, *sparse.T_z.values(), *sparse.h_zz.values()):
-            varies[matrix.coords[0]] = True
+        uncertain = _rows_of(height, problem.sparse.T, *problem.sparse.T_z.values())
+        varies = uncertain | _rows_of(height, problem.sparse.h_z, *problem.sparse.h_zz.values())
         self.lower, self.upper, self.kept = _bounds_from_rows(problem, (counts == 1) & ~varies)
         row, column, value = (a[self.kept[row]] for a in (row, column, value))
 
@@ -85,7 +85,7 @@ class Recourse:
                 continue
             rows, columns = np.flatnonzero(np.bincount(r)), np.flatnonzero(np.bincount(c))
             entries = rows.searchsorted(r), columns.searchsorted(c), v
-            pool = BasisPool(entries, q[columns], lower[columns], upper[columns])
+            pool = BasisPool(entries, q[columns], lower[columns], upper[columns], uncertain[rows])
             self._pools.append((np.append(rows, height), columns, pool))
 
     @property
@@ -154,7 +154,7 @@ class Recourse:
 
     def units(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From the right-hand sides' sizes: the typical size of each row, each w and each block's cost."""
-        row_units, w_units = sizes.copy(), np.ones(len(self.lower) + len(sizes))
+        row_units, w_units = sizes.copy(), np.full(len(self.lower) + len(sizes), np.inf)  # inf: in no row
         costs = [abs(self._shared_dual[r]) * sizes[r] for r, _, _ in self._epigraphs]
         for r, c, coefficient in self._epigraphs:
             w_units[c] = sizes[r] / coefficient
@@ -163,6 +163,11 @@ class Recourse:
             row_units[rows], w_units[columns] = magnitude * pool.row_unit, magnitude * pool.column_unit
             costs.append(magnitude * pool.cost_unit * pool.is_costly)
         return row_units[:-1], w_units[: len(self.lower)], np.array(costs)
+
+
+def _rows_of(height: int, *matrices: sp.coo_array) -> np.ndarray:
+    """Which rows have an entry in any of these."""
+    return np.bincount(np.concatenate([matrix.coords[0] for matrix in matrices]), minlength=height) > 0
 
 
 def _bounds_from_rows(

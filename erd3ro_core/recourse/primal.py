@@ -12,7 +12,9 @@ def minimisers(
     problem: TwoStageProblem, sides: np.ndarray, row_units: np.ndarray, w_units: np.ndarray
 ) -> np.ndarray:
     """A least-cost w with W w ≥ side, for each row of `sides`; NaN where HiGHS finds none."""
-    row_units, w_units = (np.where(units > 0, units, 1) for units in (row_units, w_units))
+    row_units, w_units = (
+        np.where((units > 0) & (units < np.inf), units, 1) for units in (row_units, w_units)
+    )
     W, q = sp.coo_array(problem.W * w_units / row_units[:, None]), problem.q * w_units
     lp = WarmLp(q / ordinary(q), problem.w_lower / w_units, problem.w_upper / w_units, LP_TOLERANCE)
     order = W.row.argsort(kind="stable")
