@@ -15,7 +15,7 @@ from typing import Any
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    parser.add_argument("history", help="a CSV, TSV or xlsx file of past prices and sales")
+    parser.add_argument("history", help="a CSV file, workbook or parquet file of past prices and sales")
 
     add = parser.add_argument_group("what the columns are").add_argument
     add(

@@ -6,7 +6,7 @@ from functools import reduce
 import pandas as pd
 
 from erd3ro.history.names import listed
-from erd3ro.history.sales import History, Sales
+from erd3ro.history.records import History
 
 
 def shares_one_price(history: History) -> bool:
@@ -33,13 +33,10 @@ def align(history: History) -> History:
             rows = history.sites[name].price.index[seen == seen[seen.duplicated()][0]]
             raise ValueError(
                 f"Rows {rows[0]} and {rows[1]} are for the same site ({listed([name])}) and period. "
-                "Remove one, or pick a product with --where COLUMN=VALUE."
+                "Remove one, sum them with --per, or pick a product with --where COLUMN=VALUE."
             )
     common = reduce(pd.Index.intersection, periods.values())
-    sites = {}
-    for name, sales in history.sites.items():
-        kept = periods[name].isin(common)
-        sites[name] = Sales(sales.price[kept], sales.demand[kept], sales.conditions[kept])
+    sites = {name: sales.rows(periods[name].isin(common)) for name, sales in history.sites.items()}
     lost = history.rows - len(common) * len(sites)
     warnings = [f"Dropped {lost:,} rows from periods in which some site is missing."] if lost else []
     return replace(

@@ -1,27 +1,36 @@
-"""Dates in their usual spellings. Which of day, month and year comes first is the caller's to settle."""
+"""Dates and periods in their usual spellings. The order of day, month and year is the caller's to settle."""
 
 import re
 from collections.abc import Sequence
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.names import key
+from erd3ro.history.locales import calendar_for, words_of
+from erd3ro.history.names import key, tidy
 
 ORDERS = {"dmy": ["%d %m %Y", "%d %m %y"], "mdy": ["%m %d %Y", "%m %d %y"], "ymd": ["%y %m %d"]}
-UNMISTAKABLE = ["%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y"]
-UNMISTAKABLE += ["%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%G w %V %u"]
+UNMISTAKABLE = ["%Y %m %d", "%d m%m %Y", "m%m %d %Y", "%Y m%m %d", "%d m%m %y", "m%m %d %y"]  # m3 is March
+UNMISTAKABLE += ["%Y %m", "%m %Y", "m%m %Y", "%Y m%m", "m%m %y"]
 DAY_AND_TIME = re.compile(r"(.*?)(?:[Tt\s,]+(\d\d?:\d\d.*))?", re.DOTALL)
-TIME = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d:?\d\d)?")
-WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|[年月日]")
-MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*")
+ZONE = r"[a-z/ ]*(?:[+-]\d\d?(?::?\d\d)?)?[a-z/ ()\[\]]*"
+TIME = re.compile(rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\b\.?)?{ZONE}")
+FIRST_OF_A_RANGE = re.compile(r"^(\d+([-./])\d+\2\d+)(?: ?[-/] ?| to )\d+\2\d+\2\d+$")
+FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "d", "r", "г", "fy", "年", "月", "日"}
+WEEK = r"w|wk|week|[ck]w|(?:kalender)?woche|s|sem|semaine|semana|settimana|v|vecka|uge|uke|vko|viikko"
+UNITS = {"week": WEEK, "quarter": r"[qtk]|qtr|quarter|quartal|trim|trimestre", "month": r"m|month|monat"}
+YEAR = r"(?P<year>(?:19|20)\d\d)"
+YEAR_AND_NUMBER = [re.compile(rf"{YEAR}[-/., ]?(?P<n>\d\d?)"), re.compile(rf"(?P<n>\d\d?)[-/., ]?{YEAR}")]
+SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
+SERIAL_ZERO = pd.Timestamp("1899-12-30")
 
 
 def read_dates(cells: Sequence[object], preferred: str | None = None) -> dict[str, pd.Series]:
     """The readings, by order, under which the most cells are dates. Times are local; NaT is not a date."""
     halves = (DAY_AND_TIME.fullmatch(str(cell)).groups("0:00") for cell in cells)  # type: ignore[union-attr]
     (day, days), (time, times) = (pd.factorize(np.array(half, object)) for half in zip(*halves, strict=True))
-    words = pd.Index(map(_words, days), dtype=object)
+    words = pd.Index(_in_numbers(list(map(_words, days))), dtype=object)
     clock = pd.to_timedelta(list(map(_seconds, times)), unit="s")[time]
     readings = {order: _parse(words, UNMISTAKABLE + ORDERS[order]) for order in ORDERS}
     most = max(dates.count() for dates in readings.values())
@@ -31,6 +40,42 @@ def read_dates(cells: Sequence[object], preferred: str | None = None) -> dict[st
     elif "ymd" in orders and not all(_rivals(readings["ymd"], readings[order]) for order in orders[:-1]):
         orders.remove("ymd")
     return {order: pd.Series(readings[order].to_numpy()[day] + clock) for order in orders}
+
+
+def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], str | None]:
+    """Periods that look like numbers, as dates; and the `unit` that the 5 of 202405 or 05.2024 counts.
+
+    45322 is a spreadsheet's count of days.
+    """
+    texts = list(map(tidy, cells))
+    if any(isinstance(cell, float) and re.search(r"\.(0\d|\d{4})$", str(cell)) for cell in cells):
+        # As numbers, 2024.10 and 1.2020 have lost their last 0.
+        texts = [re.sub(r"^(\d{4}\.\d|\d\d?\.\d{3})$", r"\g<1>0", text) for text in texts]
+    pairs = max(([form.fullmatch(text) for text in texts] for form in YEAR_AND_NUMBER), key=_count)
+    numbers = {int(pair["n"]) for pair in pairs if pair}
+    if 2 * _count(pairs) < sum(any(map(str.isdigit, text)) for text in texts) or _are_plain(pairs, texts):
+        days = [float(text.replace(",", ".")) if SERIAL.fullmatch(text) else None for text in texts]
+        spelt = (SERIAL_ZERO + pd.Timedelta(days=day).round("s") if day else None for day in days)
+        return [day or text for day, text in zip(spelt, texts, strict=True)], unit
+    if unit is None:
+        short = numbers == {1, 2, 3, 4} and all(len(pair["n"]) == 1 for pair in pairs if pair)
+        # A single 13 among months is a slip.
+        unit = "week" if sum(n > 12 for n in numbers) > 1 else "quarter" if short else "month"
+    both = zip(pairs, texts, strict=True)
+    return [f"{pair['year']} {unit} {pair['n']}" if pair else text for pair, text in both], unit
+
+
+def _are_plain(pairs: Sequence[re.Match[str] | None], texts: Sequence[str]) -> bool:
+    """Whether they only resemble periods, like the fractional year 2024.25 or the count of days 19720."""
+    numbers, years = ({int(pair[part]) for pair in pairs if pair} for part in ("n", "year"))
+    most = max(numbers, default=0)
+    if not 0 < most <= 53 or any(re.fullmatch(rf"{YEAR}(0|[.,]00?)?", text) for text in texts):
+        return True
+    return len(years) > 2 and 13 < most <= 31  # days, for weeks would reach the year's end
+
+
+def _count(matches: Sequence[object]) -> int:
+    return sum(map(bool, matches))
 
 
 def _rivals(year_first: pd.Series, other: pd.Series) -> bool:
@@ -49,20 +94,49 @@ def _parse(words: pd.Index, spellings: list[str]) -> pd.Series:
     return dates
 
 
-def _words(day: str) -> str:
-    """The day as words and numbers with one space between them."""
-    text = key(day)
-    if re.fullmatch(r"\W*\d+[.,]\d+\W*", text):
-        return ""  # a decimal number, not a year and a month
-    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
-    text = re.sub(r"^(\d{4})[- ]?w(\d\d?)$", r"\1 w \2 1", text)
-    if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])|q([1-4])\W?(\d{4})", text):
-        return f"{quarter[1] or quarter[4]} {3 * int(quarter[2] or quarter[3]) - 2}"
-    return " ".join(re.findall(r"\d+|[^\W\d]+", MONTH.sub(r"\1", WEEKDAY.sub(" ", text))))
+def _words(day: str) -> list[str]:
+    text = FIRST_OF_A_RANGE.sub(r"\1", key(day))
+    if re.fullmatch(r"\W*\d+[.,]\d+\W*|\D*", text):
+        return []  # a decimal number is not a year and a month
+    words = words_of(re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text))
+    return _numbered_period(" ".join(word for word in words if word not in FILLERS)).split()
+
+
+def _numbered_period(text: str) -> str:
+    """The first day of "KW 5 2024", "2024 Q1" or "1 Quartal 2024". Weeks are those of ISO 8601."""
+    for unit, word in UNITS.items():
+        for form in (
+            "(?P<year>{y}) (?:{w}) {n}",
+            "(?:{w}) {n} (?P<year>{y})",
+            r"{n} (?:{w}) (?P<year>\d{{4}})",
+        ):
+            if found := re.fullmatch(form.format(y=r"(?:19|20)?\d\d", w=word, n=r"(?P<n>\d\d?)"), text):
+                year, n = int(found["year"]) + 2000 * (len(found["year"]) == 2), int(found["n"])
+                if unit != "week":
+                    return f"{year} {n if unit == 'month' else 3 * n - 2} 1"
+                monday = date.fromisocalendar(max(year, 2), 1, 1) + timedelta(weeks=n - 1)
+                return f"{monday:%Y %m %d}" if n <= 53 else ""
+    return text
+
+
+def _in_numbers(days: list[list[str]]) -> list[str]:
+    """Each day without its weekday and with m3 for March, in the one language that fits the column."""
+    names = {word for words in days for word in words if not word.isdigit()}
+    months, weekdays = calendar_for(names)
+    if len(names) == 1 and all(len(words) < 3 and len("".join(words)) < 7 for words in days):
+        months = calendar_for(())[0]  # "Set 12" and "Pro 14" are products
+
+    def spell(words: list[str]) -> str:
+        named = [i for i, word in enumerate(words) if word in months]
+        month = named[-1] if named and sum(map(str.isdigit, words)) < 3 else None  # "mar" is a weekday too
+        kept = (f"m{months[w]}" if i == month else "" if w in weekdays else w for i, w in enumerate(words))
+        return " ".join(filter(None, kept))
+
+    return list(map(spell, days))
 
 
 def _seconds(text: str) -> float:
     if not (time := TIME.fullmatch(key(text))):
         return np.nan
-    hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
+    hour = int(time[1]) % 12 + 12 * (time[4] == "p") if time[4] else int(time[1])
     return 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)

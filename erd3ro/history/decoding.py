@@ -16,6 +16,7 @@ MARKS = {
 # The commonest first, since it wins a tie.
 ALPHABETS = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)]
 CODE_PAGES = [*ALPHABETS, "gbk", "cp932", "cp949", "cp950", "cp874"]
+OLD_PAGES = ["cp850", "mac_roman", "cp852", "cp866"]  # of DOS and the Macintosh: only if the names say so
 
 
 def decode(data: bytes, name: str, encoding: str | None, expected: Sequence[str]) -> tuple[str, str | None]:
@@ -59,13 +60,14 @@ def _guess_code_page(data: bytes, expected: Sequence[str]) -> str:
     if len(re.findall(r"[^\x00-\x7f]", as_utf8)) >= 3 * as_utf8.count("\ufffd") > 0:
         return "utf-8"  # with a damaged letter, which decoding will point at
     readings = {}
-    for page in CODE_PAGES:
+    for page in CODE_PAGES + OLD_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)
     words = [key(word) for word in expected if not word.isascii()]
     keys = {page: key(text) for page, text in readings.items()}
     hits = {page: sum(word in text for word in words) for page, text in keys.items()}
     pages = [page for page in readings if hits[page] == max(hits.values())] or ["utf-8"]
+    pages = [page for page in pages if page not in OLD_PAGES] or (pages[:1] if words else ["cp1252"])
     pages = [page for page in pages if _is_plausible(page, readings.get(page, ""))] or pages
     if pages[0] == "cp1252" or len(pages) == 1:  # the detector misjudges a few Western words
         return pages[0]

@@ -1,11 +1,14 @@
-"""From a CSV, TSV or xlsx file to the cells under its header, indexed by a spreadsheet's row numbers."""
+"""From a text file or a workbook to the cells under its header, indexed by a spreadsheet's row numbers."""
 
+import bz2
 import csv
+import gzip
 import io
+import lzma
 import re
-import warnings
 import zipfile
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,11 +18,28 @@ import pandas as pd
 
 from erd3ro.history.decoding import decode
 from erd3ro.history.names import find, key, listed, tidy
+from erd3ro.history.workbook import read_sheets
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 500_000_000
 HEAD_ROWS = 100  # the header is looked for among these
 SEPARATORS = ",;\t|"
+ZIP, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15"  # how such files start
+COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+FOREIGN = (
+    b"%PDF",
+    b"\x89PNG",
+    b"\xff\xd8\xff",
+    b"7z\xbc\xaf",
+    b"Rar!",
+    b"\x28\xb5\x2f\xfd",
+    b"SQLite format",
+)
+MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|body|style|div|table)|MIME-Version:)", re.I)
 
 
 @dataclass(frozen=True)
@@ -30,18 +50,23 @@ class Grid:
     guessed_encoding: str | None = None
 
 
-def read_grid(path: Path, expected: Sequence[str], encoding: str | None, sheet: str | None) -> Grid:
-    """Read a file. The header is the row that holds most of the `expected` names."""
+def read_grid(
+    path: Path, expected: Sequence[str], encoding: str | None, sheet: str | None
+) -> Grid | pd.DataFrame:
+    """Parquet is a DataFrame already. Else the header is the row with most of the `expected` names."""
     if not path.exists() or path.is_dir():
-        raise FileNotFoundError(f"There is no file {path}. Give the path of a CSV, TSV or xlsx file.")
+        raise FileNotFoundError(f"There is no file {path}. Give the path of a CSV file or a workbook.")
     check_size(path.name, size=path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
     check_size(path.name, size=len(data))
-    if data.startswith(b"PK\x03\x04"):
+    data = _unpacked(data, path.name)
+    if data.startswith((ZIP, XLS)):
         return _read_workbook(data, path.name, expected, sheet)
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89PNG", b"PAR1")):
-        raise ValueError(f"{path.name} is not a CSV, TSV or unprotected xlsx file. Save it as one of those.")
+    if data.startswith(PARQUET):
+        return _read_parquet(data, path.name)
+    if data.startswith(FOREIGN) or data[257:262] == b"ustar":
+        raise ValueError(f"{path.name} is not a CSV, TSV, workbook or parquet file. Save it as one of those.")
     check_size(path.name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
     text, guess = decode(data, path.name, encoding, expected)
     return _read_text(text, path.name, expected, guess)
@@ -52,6 +77,56 @@ def check_size(name: str, rows: int = 0, size: int = 0) -> None:
         raise ValueError(
             f"{name} is too large: the limit is {MAX_ROWS:,} rows and {MAX_BYTES // 10**6} MB. "
             "Keep the recent rows and the columns you need, or sum the sales by day or week."
+        )
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    """What a compressed file holds. A workbook is a zip archive too, and stays one."""
+    opener = next((opener for start, opener in COMPRESSED.items() if data.startswith(start)), None)
+    try:
+        if opener:
+            data = opener(io.BytesIO(data)).read(MAX_BYTES + 1)
+        for _ in range(2):  # the archive may hold a workbook
+            if not data.startswith(ZIP):
+                break
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            check_size(f"{name}, unpacked,", size=sum(part.file_size for part in archive.infolist()))
+            files = [part for part in archive.namelist() if not re.search(r"/$|__MACOSX|\.DS_Store", part)]
+            if {"[Content_Types].xml", "content.xml"} & set(files):
+                break
+            if len(files) != 1:
+                raise ValueError(
+                    f"{name} holds {len(files)} files ({listed(files)}). Unpack the one to read."
+                )
+            data = archive.read(files[0])
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+        raise ValueError(f"{name} is damaged or has a password. Save it again as xlsx or CSV.") from None
+    check_size(f"{name}, unpacked,", size=len(data))
+    return data
+
+
+def _read_parquet(data: bytes, name: str) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(io.BytesIO(data))
+    except ImportError:
+        raise ValueError(f"Reading {name} needs pyarrow: pip install pyarrow, or save it as CSV.") from None
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{name} is a damaged parquet file. Save it again.") from error
+
+
+def _header(rows: Sequence[Sequence[Any]], top: int) -> list[str]:
+    """The names in a row. In a header of two rows, some stand in the upper one only."""
+    names, above = ([tidy(cell) for cell in row] for row in (rows[top], rows[top - 1] if top else ()))
+    above = [name * (key(name) not in map(key, names)) for name in above] + [""] * len(names)
+    return [name or upper for name, upper in zip(names, above, strict=False)]
+
+
+def _refuse_late_header(name: str, later: Sequence[Sequence[Any]], expected: Sequence[str]) -> None:
+    top, hits = _find_header(later, expected)
+    if hits > 1:
+        raise ValueError(
+            f"The header of {name} seems to be in row {HEAD_ROWS + top + 1}, but must be in the first "
+            f"{HEAD_ROWS} rows. Remove the rows above it."
         )
 
 
@@ -76,9 +151,16 @@ def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None)
     )  # rarer ends of file and line
     if not text.strip():
         raise ValueError(f"{name} is empty. It needs a header and rows of data.")
+    if MARKUP.match(text):
+        raise ValueError(
+            f"{name} is a web page (HTML) or XML. Open it in a spreadsheet, and save it as xlsx."
+        )
     layouts = {separator: _layout(text[:1_000_000], name, separator, expected) for separator in SEPARATORS}
     separator = max(layouts, key=lambda candidate: layouts[candidate][0])
-    _, rows, top = layouts[separator]
+    (hits, *_), rows, top = layouts[separator]
+    if not hits:
+        later = text[:1_000_000].replace('"', "").split("\n")[HEAD_ROWS : 50 * HEAD_ROWS]
+        _refuse_late_header(name, [re.split(f"[{SEPARATORS}]", line) for line in later], expected)
     try:
         cells = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -99,7 +181,7 @@ def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None)
     overlong = (cells.iloc[:, width:] != "").any(axis=1)
     if overlong.any():
         raise _overlong(name, overlong.idxmax(), separator)
-    return Grid([tidy(cell) for cell in rows[top]], cells.iloc[:, :width], separator, guess)
+    return Grid(_header(rows, top), cells.iloc[:, :width], separator, guess)
 
 
 def _layout(
@@ -126,9 +208,10 @@ def _overlong(name: str, row: int, separator: str) -> ValueError:
 
 
 def _read_workbook(data: bytes, name: str, expected: Sequence[str], sheet: str | None) -> Grid:
-    heads = _parse_sheets(data, name, None, HEAD_ROWS)
-    headers = {title: _find_header(head.to_numpy().tolist(), expected) for title, head in heads.items()}
-    titles = [title for title, head in heads.items() if not head.empty]
+    sheets = read_sheets(data, name)
+    heads = {title: cells.head(HEAD_ROWS).to_numpy().tolist() for title, cells in sheets.items()}
+    headers = {title: _find_header(head, expected) for title, head in heads.items()}
+    titles = list(sheets)
     if not titles:
         raise ValueError(f"{name} is empty. It needs a header and rows of data.")
     if sheet is not None:
@@ -141,33 +224,8 @@ def _read_workbook(data: bytes, name: str, expected: Sequence[str], sheet: str |
             f"Several sheets of {name} have the columns asked for: {listed(rivals)}. "
             "Choose the history's with --sheet; any other table needs a file of its own."
         )
-    cells = _parse_sheets(data, name, [title], None)[title]
-    cells.index += 1
-    return Grid([tidy(cell) for cell in cells.iloc[top]], cells.iloc[top + 1 :])
-
-
-def _parse_sheets(
-    data: bytes, name: str, titles: list[str] | None, rows: int | None
-) -> dict[str, pd.DataFrame]:
-    unreadable = ValueError(f"{name} is damaged or is not an xlsx workbook. Save it again as xlsx or CSV.")
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    except zipfile.BadZipFile:
-        raise unreadable from None
-    check_size(f"{name}, unpacked,", size=unpacked)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl's are about styles
-            sheets = pd.read_excel(
-                io.BytesIO(data),
-                titles,
-                header=None,
-                nrows=rows,
-                dtype=object,
-                na_filter=False,
-                engine="openpyxl",
-            )
-    except ImportError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise unreadable from error
-    return {title: cells.fillna("") for title, cells in sheets.items()}
+    if not hits:
+        _refuse_late_header(
+            name, sheets[title].iloc[HEAD_ROWS : 50 * HEAD_ROWS].to_numpy().tolist(), expected
+        )
+    return Grid(_header(heads[title], top), sheets[title].iloc[top + 1 :])

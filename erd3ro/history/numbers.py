@@ -8,14 +8,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from erd3ro.history.locales import currency_pattern
 from erd3ro.history.names import tidy
 
-CURRENCY = re.compile(
-    r"(?:[A-Z]{1,2})?[$¢£¤¥\u0e3f\u20a0-\u20c0]"
-    r"|(?<![a-z])(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|RUB|TRY|ZAR"
-    r"|(?:kr|Fr|Rs|руб)\.?|zł|Kč|Ft|Rp|円|元|원)(?![a-z])",
-    re.IGNORECASE,
-)
 SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
@@ -27,6 +22,7 @@ PADDING = re.compile(
     r'^="(.*)"$|^\'|(?<=\d)[.,][-–]+$'
 )  # ="12" and '12 from spreadsheets, and the price 12,-
 PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
+BARE = re.compile(r"[-+\d.,\s]*")
 
 
 def read_numbers(cells: Iterable[object], mark: str) -> np.ndarray:
@@ -42,7 +38,24 @@ def evident_mark(cells: list[str]) -> str | None:
 
 
 def currencies(cells: Iterable[object]) -> set[str]:
-    return {sign.upper() for sign in CURRENCY.findall(" ".join(map(str, cells)))}
+    text = " ".join(cell for cell in cells if isinstance(cell, str) and not BARE.fullmatch(cell))
+    return {sign.upper().rstrip(".") for sign in currency_pattern().findall(text)} if text else set()
+
+
+def is_dash(cell: object) -> bool:
+    """Whether it is a lone dash, with or without a currency: how accounts write 0, and others a gap."""
+    dashed = isinstance(cell, str) and not re.search(r"\d", cell) and re.search("[-–—]", cell)
+    return bool(dashed) and _without_currency(tidy(cell)) in tuple("-–—")
+
+
+def _without_currency(text: str) -> str:
+    if BARE.fullmatch(text):
+        return text.strip()
+    return currency_pattern().sub(lambda sign: "?" * _between_digits(sign), text).strip()
+
+
+def _between_digits(sign: re.Match[str]) -> bool:
+    return all(re.search(r"\d", side) for side in (sign.string[: sign.start()], sign.string[sign.end() :]))
 
 
 def _read_number(cell: object, mark: str) -> float:
@@ -52,7 +65,9 @@ def _read_number(cell: object, mark: str) -> float:
         return math.nan
     if mark == "." and PLAIN.fullmatch(cell):
         return float(cell)
-    text = CURRENCY.sub("", unicodedata.normalize("NFKC", tidy(cell))).replace("\u2212", "-").strip()
+    if not re.search(r"\d", cell):
+        return math.nan
+    text = _without_currency(unicodedata.normalize("NFKC", tidy(cell)).replace("\u2212", "-"))
     text = PADDING.sub(r"\1", text)
     factor = 0.01 if text.endswith("%") else 1.0
     text = text.removesuffix("%").strip()

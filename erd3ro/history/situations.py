@@ -6,15 +6,18 @@ from typing import TypeAlias
 import pandas as pd
 
 from erd3ro.history.names import find, key, listed
-from erd3ro.history.sales import History
-from erd3ro.history.table import Source, Spelling, Table, frame_table, read_table
+from erd3ro.history.records import History
+from erd3ro.history.table import NO_LABEL, Source, Spelling, Table, frame_table, read_table
 
 At: TypeAlias = Mapping[str, object] | Source | None
 MONTHS_IN = {30: 1, 31: 1, 90: 3, 91: 3, 92: 3, 365: 12, 366: 12}  # so many days
 
 
 def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each situation, and notes on the reading. The period defaults to the next one."""
+    """A row for each situation, and notes on the reading. The period defaults to the next one.
+
+    If the table names the sites, a covariate in which they differ has a column `name[site]` for each.
+    """
     past = pd.concat([sales.conditions for sales in history.sites.values()])
     table = _table(at, history, spelling)
     notes = table.notes if table else []
@@ -22,7 +25,13 @@ def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.Da
     given = set(map(key, table.header if table else []))
     for name, kind in history.kinds.items():
         if table and key(name) in given:
-            column = table.find(name)
+            column, habits = table.find(name), history.habits[name]
+            if habits.ordinary:
+                table.fill(column, pd.Series(habits.ordinary, table.rows[table.missing(column, kind)]))
+            if habits.decimal_mark == ",":
+                table.point_by_default = False  # 2.500 was 2500 in the history
+            if kind == "date":
+                table.periods[column] = habits.period_unit
             table.refuse(column, table.missing(column, kind), "is missing. A situation needs every covariate")
             situations[name] = table.read(column, kind)
             if kind == "label":
@@ -39,14 +48,34 @@ def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.Da
             raise ValueError(
                 f"The plan needs a value for the covariate '{name}', as in --at \"{name}={example}\"."
             )
-    unused = (
-        [name for name in table.header if name and key(name) not in map(key, history.kinds)] if table else []
-    )
+    keys = [name for name in history.labels if key(name) in given]
+    known = set(map(key, [*history.kinds, *keys]))
+    unused = [name for name in table.header if name and key(name) not in known] if table else []
     if unused:
         notes.append(
             f"These columns of the situations are not covariates, and were ignored: {listed(unused)}."
         )
+    if table and keys:
+        situations = _by_site(situations, table, history.labels[keys])
     return situations.reset_index(drop=True), notes
+
+
+def _by_site(situations: pd.DataFrame, table: Table, sites: pd.DataFrame) -> pd.DataFrame:
+    """Each site's first row is the first situation, and so on. Rows for other sites are ignored."""
+    labels = pd.concat([table.labels(table.find(name)) for name in sites], axis=1).map(key)
+    own = {site: situations[(labels == list(map(key, row))).all(axis=1)] for site, row in sites.iterrows()}
+    most = max(1, *map(len, own.values()))
+    if short := [site for site, rows in own.items() if len(rows) < most]:
+        raise ValueError(
+            f"{table.name} names sites, so each needs {most} row{'s' * (most > 1)}, but {listed(short)} "
+            "has fewer. Add them, or leave the site out with --exclude."
+        )
+    columns: dict[str, object] = {}
+    for name in situations:
+        each = {f"{name}[{site}]": rows[name].to_numpy() for site, rows in own.items()}
+        first, *others = each.values()
+        columns |= {name: first} if all((first == other).all() for other in others) else each
+    return pd.DataFrame(columns)
 
 
 def describe(value: object) -> str | float:
@@ -64,11 +93,16 @@ def _table(at: At, history: History, spelling: Spelling) -> Table | None:
         raise ValueError("--at gives values of covariates, but none are named. Name them with --covariates.")
     if not isinstance(at, Mapping):
         return read_table(at, names, spelling)
+    values = {}
     for name, value in at.items():
-        find(name, names, "covariate named by --covariates or --period")
-        if value is None or not key(value):
+        ordinary = history.habits[
+            names[find(name, names, "covariate named by --covariates or --period")]
+        ].ordinary
+        empty = value is None or key(value) in NO_LABEL
+        if empty and not ordinary:
             raise ValueError(f"--at gives no value for '{name}'. Write it as {name}=VALUE.")
-    return frame_table(pd.DataFrame([dict(at)]), "--at", spelling)
+        values[name] = ordinary if empty else value
+    return frame_table(pd.DataFrame([values]), "--at", spelling)
 
 
 def _next_period(periods: pd.Series) -> object:

@@ -10,10 +10,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.dates import ORDERS, read_dates
+from erd3ro.history.dates import ORDERS, WEEK, read_dates, spell_out
 from erd3ro.history.grid import check_size, read_grid
 from erd3ro.history.names import find, key, listed, tidy
-from erd3ro.history.numbers import currencies, evident_mark, read_numbers
+from erd3ro.history.numbers import currencies, evident_mark, is_dash, read_numbers
+from erd3ro.history.totals import total_rows
+from erd3ro.history.workbook import UNCOMPUTED
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Kind = Literal["number", "date", "label"]
@@ -21,10 +23,10 @@ Kind = Literal["number", "date", "label"]
 # "NA" and "None" can be a region and a kind of promotion, so they are missing only among numbers and dates.
 NO_LABEL = {"", "n/a", "#n/a", "nan", "null"}
 NO_VALUE = NO_LABEL | {"na", "n.a", "none", "nat", "-", "--", "?"}
-TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "gesamt"}
-YEAR_AND_MONTH = re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$")
-SERIAL = re.compile(r"[345]\d{4}(\.\d+)?")
-DATE_HEADING = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])|^(day|week|month|period)$", re.IGNORECASE)
+DATE_HEADING = re.compile(
+    r"(?<!up)(?<!candi)date\b|datum\b|\bfecha\b|^(day|week|month|monat|period)$|week (end|start)"
+)
+CODE = re.compile(r"[A-Z]{1,2} ?\d+|[a-z] ?\d+")  # R1 and Q2 are labels before they are rand and quetzals
 LARGEST = 1e15
 SAMPLE = 2000  # cells that decide a column's kind, or lend their decimal mark to another column
 
@@ -46,14 +48,20 @@ class Spelling:
 
 @dataclass
 class Table:
-    """Readers take a column's position and give a Series over `rows`. Other rows still settle spellings."""
+    """Readers take a column's position and give a Series over `rows`. Other rows still settle spellings.
+
+    `periods` are the columns known to hold periods, each with what the 5 of 202405 counts, if that is known.
+    """
 
     name: str
     header: list[str]
     cells: pd.DataFrame
     spelling: Spelling
     point_by_default: bool = True
+    guessed_encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+    periods: dict[int, str | None] = field(default_factory=dict)
+    marks: dict[int, str | None] = field(default_factory=dict)  # the decimal mark of each column read
 
     def __post_init__(self) -> None:
         self._distinct: dict[int, tuple[pd.Series, np.ndarray]] = {}
@@ -64,29 +72,56 @@ class Table:
         self.rows = self.cells.index.difference(rows)
         if self.rows.empty:
             raise ValueError(f"{self.name} has no rows of data under its header.")
-        self._drop_totals()
+        self.totals = total_rows(self.cells.loc[self.rows])
+        if len(self.totals):
+            self.rows, rows = self.rows.difference(self.totals), listed(self.totals).replace("'", "")
+            self.notes.append(f"Left out as totals: row{'s' * (len(self.totals) > 1)} {rows} of {self.name}.")
 
     def find(self, name: str) -> int:
-        return find(name, self.header, f"column of {self.name}")
+        read_as = f" (read as {self.guessed_encoding}: see --encoding)" * bool(self.guessed_encoding)
+        column = find(name, self.header, f"column of {self.name}{read_as}")
+        self.refuse(
+            column,
+            self.cells.iloc[:, column][self.rows] == UNCOMPUTED,
+            "is a formula without a saved value. Open the workbook in a spreadsheet and save it again",
+        )
+        return column
 
     def kind(self, column: int) -> Kind:
         """What most of the column's first cells are."""
         first = self.cells.iloc[:, column][self.rows[:SAMPLE]]
-        cells = [cell for cell in first if key(cell) not in NO_VALUE]
-        if cells and 2 * max(
-            dates.count() for dates in read_dates(self._dated(column, cells)).values()
-        ) > len(cells):
-            return "date"
+        cells = [cell for cell in first if key(cell) not in NO_VALUE and not is_dash(cell)]
+        if cells:
+            readings = read_dates(self._dated(column, cells, settle=False))
+            if 2 * max(dates.count() for dates in readings.values()) > len(cells):
+                return "date"
         if cells and all(isinstance(cell, bool) for cell in cells):
             return "label"  # as TRUE and FALSE are once the workbook is saved as CSV
         numbers = np.isfinite(read_numbers(cells, ".")) | np.isfinite(read_numbers(cells, ","))
+        numbers &= np.array([not CODE.fullmatch(str(cell)) for cell in cells], bool)
         return "number" if 2 * numbers.sum() >= len(cells) else "label"
 
     def missing(self, column: int, kind: Kind) -> pd.Series:
         absent = NO_LABEL if kind == "label" else NO_VALUE
         cells = self._cells(column)
         # The first test spares most cells the slower second.
-        return self._spread(column, [not str(cell)[-1:].isdigit() and key(cell) in absent for cell in cells])
+        gaps = np.array([not str(cell)[-1:].isdigit() and key(cell) in absent for cell in cells])
+        return self._spread(column, gaps & ~self._zeros(column) if kind == "number" else gaps)
+
+    def dashes(self, column: int) -> pd.Series:
+        return self._spread(column, list(map(is_dash, self._cells(column))))
+
+    def has_zero(self, column: int) -> bool:
+        """Whether 0 is written out anywhere. If so, a dash or an empty cell means something else."""
+        return any(re.fullmatch(r"\D*0[0.,]*\D*", str(cell)) for cell in self._cells(column))
+
+    def fill(self, column: int, cells: pd.Series) -> None:
+        """Put these cells, by row, in place of the file's."""
+        filled = self.cells.iloc[:, column].copy()
+        filled[cells.index] = cells
+        self.cells = self.cells.copy(deep=False)
+        self.cells.isetitem(column, filled)
+        self._distinct.pop(column, None)
 
     def labels(self, column: int) -> pd.Series:
         """The column as text, each label in its commonest spelling."""
@@ -98,13 +133,14 @@ class Table:
         cells = self._cells(column)
         texts = [cell for cell in cells if isinstance(cell, str)]
         mark = evident_mark(texts[:SAMPLE]) or evident_mark(texts) or self._mark_from_elsewhere(column)
-        values = self._spread(column, read_numbers(cells, mark or "."))
+        self.marks[column], zeros = mark, self._zeros(column)
+        values = self._spread(column, np.where(zeros, 0, read_numbers(cells, mark or ".")))
         self.refuse(column, values.isna(), "is not a number. Correct it to one such as 12.5")
         self.refuse(column, values.abs() >= LARGEST, "is too large to be true. Correct it")
         if mark and not self.spelling.decimal:
             self._refuse_stray_marks(column, values, mark)
         if mark is None:
-            differs = values != self._spread(column, read_numbers(cells, ","))
+            differs = values != self._spread(column, np.where(zeros, 0, read_numbers(cells, ",")))
             self.refuse(
                 column,
                 differs,
@@ -152,28 +188,21 @@ class Table:
                 f"Correct it, or confirm it with --decimal {mark}",
             )
 
-    def _drop_totals(self) -> None:
-        """A totals row under the data would pass for one enormous week, or for a warehouse."""
-        last, above = self.cells.loc[self.rows[-1]], self.cells.loc[self.rows[-SAMPLE:-1]]
-        for column, cell in enumerate(last):
-            if (
-                key(cell) in TOTALS
-                and len(above)
-                and key(cell) not in map(key, above.iloc[:, column].unique())
-            ):
-                self.notes.append(f"Row {last.name} of {self.name} holds totals and was left out.")
-                self.rows = self.rows[:-1]
-                return
+    def _zeros(self, column: int) -> np.ndarray:
+        """Which distinct cells are the 0 of an accounting format: a dash with padding or a currency."""
+        zeros = np.array([is_dash(cell) and len(cell.lstrip()) > 1 for cell in self._cells(column)])
+        return zeros & (zeros.any() and not self.has_zero(column))
 
-    def _dated(self, column: int, cells: Sequence[object] | np.ndarray) -> list[object]:
-        """Under a heading such as "date", 45322 is a spreadsheet's count of days and 202401 a month."""
-        if not DATE_HEADING.search(self.header[column]):
+    def _dated(self, column: int, cells: Sequence[object] | np.ndarray, settle: bool = True) -> list[object]:
+        """In the period's column, or under a heading such as "date", 45322 and 202401 are not numbers."""
+        heading = key(self.header[column])
+        if column not in self.periods and not DATE_HEADING.search(heading):
             return list(cells)
-        start, day = pd.Timestamp("1899-12-30"), pd.Timedelta(days=1)
-        texts = list(map(str, cells))
-        if key(self.header[column]) != "week":
-            texts = [YEAR_AND_MONTH.sub(r"\1-\2", text) for text in texts]
-        return [start + float(text) * day if SERIAL.fullmatch(text) else text for text in texts]
+        weekly = re.search(rf"week|woche|\b(?=\w\w)({WEEK})\b", heading)
+        spelt, unit = spell_out(list(cells), self.periods.get(column) or ("week" if weekly else None))
+        if settle:
+            self.periods[column] = unit
+        return spelt
 
     def _cells(self, column: int) -> np.ndarray:
         """The column's distinct cells, so that each is parsed once."""
@@ -214,7 +243,9 @@ def read_table(
         raise TypeError(f"Expected the path of a file or a DataFrame, not a {type(source).__name__}.")
     path = Path(source).expanduser()
     grid = read_grid(path, expected, spelling.encoding, sheet)
-    table = Table(path.name, grid.header, grid.cells, spelling, point_by_default=grid.separator == ",")
+    if isinstance(grid, pd.DataFrame):
+        return frame_table(grid, path.name, spelling)
+    table = Table(path.name, grid.header, grid.cells, spelling, grid.separator == ",", grid.guessed_encoding)
     if grid.guessed_encoding:
         table.notes.append(
             f"{path.name} is not UTF-8 and was read as {grid.guessed_encoding}. "
@@ -228,4 +259,7 @@ def frame_table(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), "").set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for i, (_, column) in enumerate(cells.items()):
+        if len(column) and isinstance(column.iloc[0], list | dict | np.ndarray):
+            cells.isetitem(i, column.map(str).astype(object))  # as in parquet; they cannot be compared
     return Table(name, [tidy(column) for column in frame.columns], cells, spelling)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from erd3ro.history.alignment import align, shares_one_price
 from erd3ro.history.names import listed
-from erd3ro.history.sales import History, Sales
+from erd3ro.history.records import History, Sales
 from erd3ro.planning.features import Features
 
 MIN_ROWS = 10

@@ -9,10 +9,12 @@ from csv import QUOTE_NONNUMERIC
 from pathlib import Path
 
 import pandas as pd
+from wcwidth import wcswidth
 
 from erd3ro.history.situations import describe
 
 FORMULA_STARTS = tuple("=+-@\t\r")
+OTHER_FORMATS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pdf", ".docx", ".zip", ".gz")
 
 
 def readable(value: object) -> str:
@@ -28,10 +30,13 @@ def readable(value: object) -> str:
 def aligned_text(table: pd.DataFrame) -> str:
     """A table of text, with the first column to the left and the rest to the right."""
     rows = [list(table.columns), *table.to_numpy().tolist()]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows
-    )
+    widths = [max(map(wcswidth, column)) for column in zip(*rows, strict=True)]  # 東 takes two places
+
+    def line(row: list[str]) -> str:
+        first, *gaps = (" " * (width - wcswidth(cell)) for cell, width in zip(row, widths, strict=True))
+        return "  ".join([row[0] + first, *map(str.__add__, gaps, row[1:])]).rstrip()
+
+    return "\n".join(map(line, rows))
 
 
 def spreadsheet_text(table: pd.DataFrame) -> str:
@@ -40,11 +45,9 @@ def spreadsheet_text(table: pd.DataFrame) -> str:
         return f"'{cell}" if risky else cell
 
     # Quoted, since a spreadsheet that splits at semicolons would start a new cell inside a name.
-    return (
-        table.map(defused)
-        .rename(columns=defused)
-        .to_csv(index=False, lineterminator="\n", quoting=QUOTE_NONNUMERIC)
-    )
+    safe = table.map(defused).rename(columns=defused)
+    text = safe.to_csv(index=False, lineterminator="\n", quoting=QUOTE_NONNUMERIC)
+    return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel takes a local code page
 
 
 def check_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> Path:
@@ -55,6 +58,8 @@ def check_target(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLik
             raise ValueError(
                 f"Writing {path} would overwrite {source.name}, which this plan uses. Choose another name."
             )
+    if target.suffix.lower() in OTHER_FORMATS:
+        raise ValueError(f"{path} would not be what its name says. End it in .csv, or .html for the report.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is not a file. Give a file name, such as plan.html or plan.csv.")
     if not target.parent.is_dir():

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from erd3ro.history.sales import Columns, Filter, many, read_history
+from erd3ro.history.records import Columns
+from erd3ro.history.sales import Filter, many, read_history
 from erd3ro.history.situations import At, read_situations
 from erd3ro.history.table import Source, Spelling
 from erd3ro.history.transport import read_transport
@@ -56,7 +57,7 @@ def plan(
     )
     effort = Effort(regressor, residuals, spread, support, radius, folds, scenarios, time_limit)
     spelling = Spelling(encoding, decimal, date_order)
-    columns = Columns(many(price), many(demand), many(covariates), many(categorical), site, period)
+    columns = Columns(many(price), many(demand), many(covariates), many(categorical), many(site), period)
 
     mentioned = at.values() if isinstance(at, Mapping) else ()
     past = read_history(

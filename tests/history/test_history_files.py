@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from erd3ro.history import grid
-from erd3ro.history.sales import Columns, read_history
+from erd3ro.history.records import Columns
+from erd3ro.history.sales import read_history
 from erd3ro.history.table import Spelling
 
 HEADER = ["date", "sky", "price", "Zürich"]

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from erd3ro.history.alignment import align, shares_one_price
-from erd3ro.history.sales import Columns, read_history
+from erd3ro.history.records import Columns
+from erd3ro.history.sales import read_history
 from erd3ro.history.situations import read_situations
 from erd3ro.history.table import Spelling
 from erd3ro.history.transport import read_transport
@@ -21,7 +22,7 @@ LONG = pd.DataFrame(
     ],
     columns=["date", "region", "day", "heat", "price", "units"],
 )
-COLUMNS = Columns(["price"], ["units"], ["day", "heat"], site="region", period="date")
+COLUMNS = Columns(["price"], ["units"], ["day", "heat"], site=["region"], period="date")
 
 
 def history(frame=LONG, columns=COLUMNS, **filters):

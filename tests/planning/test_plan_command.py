@@ -145,5 +145,16 @@ def test_names_stay_text_in_a_self_contained_report(history):
     ]
     assert len(pictures) == 4
     assert site in "".join(ElementTree.fromstring(pictures[0]).itertext())
-    header, row = csv.reader(Path("plan.csv").read_text(encoding="utf-8").splitlines())
+    header, row = csv.reader(Path("plan.csv").read_text(encoding="utf-8-sig").splitlines())
     assert (header[0], row[0]) == ("'" + covariate, "'" + value)
+
+
+def test_outputs_suit_excel_and_a_terminal(history):
+    frame = history.rename(columns={"north": "東京", "south": "Köln"})
+    result = plan(frame, price="price", demand=["東京", "Köln"], unit_cost=1, regressor="linear", radius=0)
+    result.to_csv("plan.csv")
+    assert Path("plan.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    with pytest.raises(ValueError, match="End it in .csv"):
+        result.to_csv("plan.xlsx")
+    wide, narrow = (line.index("linear") for line in str(result).splitlines() if "linear" in line)
+    assert wide + 2 == narrow

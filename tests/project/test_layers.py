@@ -88,7 +88,7 @@ def test_only_the_solvers_folder_knows_a_solver():
 @pytest.mark.parametrize(
     "module, spared",
     [
-        ("erd3ro_core", {"erd3ro", "matplotlib", "jinja2", "openpyxl", "torch", "gurobipy", "xgboost"}),
+        ("erd3ro_core", {"erd3ro", "matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost"}),
         ("erd3ro.cli", {"torch", "gurobipy", "papermill", "distributed"}),
     ],
 )
