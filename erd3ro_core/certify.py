@@ -119,7 +119,7 @@ def _verdict(progress: Progress, cost: float, timed_out: bool) -> tuple[Status, 
             return "time_limit", bound, "No decision was found in time. Raise time_limit."
         if bound == np.inf:
             return "infeasible", bound, "No decision meets the constraints in every scenario."
-        return "approximate", bound, f"No feasible decision was found. {_remedy(progress.instance)}"
+        return "approximate", bound, f"No feasible decision was found. {doubt or _remedy(progress.instance)}"
     if bound >= cost - (ZERO_GAP * money if abs(cost) <= ZERO_COST * money else LEAST_GAP * abs(cost)):
         bound = cost
     if cost - bound <= progress.tol * abs(cost):

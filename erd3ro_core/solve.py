@@ -30,6 +30,7 @@ from erd3ro_core.instance.instance import Instance
 from erd3ro_core.instance.progress import Ending, Exhausted, Progress, Unbounded
 from erd3ro_core.instance.shape import pivots, suits_extensive_form
 from erd3ro_core.instance.shifts import check_size
+from erd3ro_core.instance.span import widest_span
 from erd3ro_core.instance.units import typical_sizes
 from erd3ro_core.learning import ResidualModel
 from erd3ro_core.lifted.recycling import Recycler
@@ -42,7 +43,7 @@ from erd3ro_core.solvers import SOLVERS, backend
 
 LARGEST_RADIUS = 1e7  # times the size of the outcomes; beyond it their part of the cost is lost in rounding
 ROUGH_TOL = 1e-2  # where it only matters whether there is a decision
-SCOUTING_SHARE = 0.01  # of tol, to which a price without bounds is located
+SCOUTING_SHARE = 0.01  # of tol, to which the lifted method solves before one of the paper's
 METHODS: dict[str, Callable[[Progress, ModuleType], None]] = {
     "lifted": solve_lifted,
     "extensive": solve_extensive,
@@ -163,11 +164,13 @@ def _run(progress: Progress, method: str, solver: str) -> Exception | None:
     try:
         if method != "lifted":
             check_papers_method(progress.instance, method)
-            scout = _bound_the_prices(progress, solver)
+            scout = _scout(progress, solver)
         if not scout or scout.best:
             METHODS[method](progress, backend(solver))
     except (Unbounded, UnboundedRecourse) as ending:
-        return ending if progress.best else _unless_infeasible(progress, solver, ending)
+        if not (scout and scout.best):
+            return ending if progress.best else _unless_infeasible(progress, solver, ending)
+        progress.try_point(scout.best.point)  # which has shown that there is an optimum
     except Ending as ending:
         return ending
     finally:
@@ -180,18 +183,22 @@ def _run(progress: Progress, method: str, solver: str) -> Exception | None:
     return None
 
 
-def _bound_the_prices(progress: Progress, solver: str) -> Progress | None:
-    """A big-M needs tight bounds. The lifted method proves that some hold the optimum, or that none do."""
+def _scout(progress: Progress, solver: str) -> Progress | None:
+    """Run the lifted method first, where the paper's big-M rows need its help or a second opinion.
+
+    It proves that tight bounds on the prices hold the optimum, and no higher bound than its own is claimed.
+    """
     instance, held = progress.instance, np.array(pivots(progress.instance), dtype=int)
-    if not np.any(progress.open_sides(), axis=0)[held].any():
+    open_ended = held[np.any(progress.open_sides(), axis=0)[held]]
+    if not len(open_ended) and (solver == "highs" or not widest_span(instance).is_wide):
         return None
     scout = Progress(instance, progress.tol * SCOUTING_SHARE, progress.deadline)
     with suppress(Exhausted):
         solve_lifted(scout, backend(solver))
     if scout.best:
-        far = 2 * (abs(scout.best.point) + instance.units.point)[held]
-        progress.lower[held] = np.maximum(progress.lower[held], -far)
-        progress.upper[held] = np.minimum(progress.upper[held], far)
+        far = 2 * (abs(scout.best.point) + instance.units.point)[open_ended]
+        progress.lower[open_ended] = np.maximum(progress.lower[open_ended], -far)
+        progress.upper[open_ended] = np.minimum(progress.upper[open_ended], far)
     return scout
 
 

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from erd3ro_core.builders.formulation import Formulation
 from erd3ro_core.instance.cuts import ON_COST
+from erd3ro_core.recourse.bases import DEAR
 from erd3ro_core.solvers.expression import Expression
 
 
@@ -80,7 +81,7 @@ def _recourse_copies(
     problem, space, recourse = form.instance.problem, form.instance.space, form.instance.recourse
     rows, each = np.flatnonzero(recourse.kept), sp.eye_array(len(labels))
     bounds = [np.where(np.isinf(side) | (not far_out), side, 0) for side in (recourse.lower, recourse.upper)]
-    lower, upper, units = (np.tile(field, len(labels)) for field in (*bounds, form.instance.units.recourse))
+    lower, upper, units = (np.tile(field, len(labels)) for field in (*bounds, _solver_units(form)))
     names = (f"{name}[{label}]" for label in labels for name in problem.recourse_names)
     omega = form.program.variables(len(units), lower, upper, units, names=names)
 
@@ -90,6 +91,13 @@ def _recourse_copies(
     names = (f"{problem.row_names[row]}[{label}]" for label in labels for row in rows)
     form.program.at_least(sp.kron(each, problem.W[rows]) @ omega, sides, names)
     return sp.kron(each, sp.csr_array(problem.q[None])) @ omega
+
+
+def _solver_units(form: Formulation) -> np.ndarray:
+    """Of w. A penalty's size is split between its cost and its column, so that neither strains the solver."""
+    units = form.instance.units
+    excess = abs(form.instance.problem.q) * units.recourse / units.money
+    return units.recourse / np.where(excess > DEAR, excess, 1) ** 0.5
 
 
 def _first_stage_cost(form: Formulation) -> Expression:

@@ -14,7 +14,7 @@ log = logging.getLogger("erd3ro_core.solvers")
 TOLERANCES = 1e-9, 1e-6  # the finest that the solvers take, and their usual one
 SHARE_OF_GAP = 0.05  # that a solver's tolerances may use up
 CHATTER = re.compile(
-    rb"^(?:Cannot set \w+ tolerance|\[[\w./]+:\d+\] |WARNING: |E[A-Z]+\d\d ).*\n?", re.MULTILINE
+    rb"^(?:Cannot set \w+ tolerance|\[[\w./]+:\d+\] |WARNING: |Highs\w+::).*\n?", re.MULTILINE
 )
 _capturing = threading.Lock()
 
@@ -26,7 +26,7 @@ def feasibility_tolerance(gap: float) -> float:
 
 @contextmanager
 def without_chatter() -> Iterator[None]:
-    """SCIP's LP solver writes past every switch, to the process's own streams. That goes to the log.
+    """The solvers write some remarks past every switch, to the process's own streams. Log those instead.
 
     Whatever else is written meanwhile is passed on afterwards.
     """
@@ -54,6 +54,7 @@ def _filtered(stream: int) -> Iterator[None]:
                 log.debug(line.decode(errors="replace").strip())
 
 
+@without_chatter()
 def run_interruptibly(run: Callable[[], Any], stop: Callable[[], Any]) -> None:
     """Run a solver in a thread, so that Ctrl-C reaches Python at once, in a notebook too."""
     failures: list[Exception] = []

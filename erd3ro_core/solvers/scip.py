@@ -114,8 +114,7 @@ def _optimize(model: pyscipopt.Model) -> None:
         if log.isEnabledFor(logging.DEBUG):
             model.setLogfile(str(path))
         try:
-            with without_chatter():
-                run_interruptibly(model.optimizeNogil, model.interruptSolve)
+            run_interruptibly(model.optimizeNogil, model.interruptSolve)
         except Exception as error:
             raise RuntimeError(
                 f"SCIP failed ({error}). Try a larger tol, tighter bounds, or another method."
