@@ -20,7 +20,7 @@ MOST_BASES, FEWEST_BASES = 2000, 50  # with room for fewer, bases rarely repeat 
 CHUNK_FLOATS = 200_000  # scenarios go in chunks that stay in the cache
 ROUNDING = 1e-10  # relative to the terms of a sum
 DEAR = 1e4  # a cost of this many times the ordinary ones is a penalty, which is seldom paid
-LP_TOLERANCE = 1e-8  # by which HiGHS may miss a scaled row
+LP_TOLERANCE = 1e-9  # by which HiGHS may miss a scaled row
 ZERO_COST = 1e-9  # HiGHS's dual tolerance: a smaller reduced cost has no sign
 
 
