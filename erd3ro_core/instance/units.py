@@ -49,7 +49,7 @@ def typical_sizes(
     reach = np.maximum(abs(domain.lower), abs(domain.upper))
     if len(domain.rows):
         point[DECISION] = _through_rows(abs(domain.rows), point[DECISION], reach[DECISION])
-    point = np.minimum(point, reach)
+    point = np.minimum(np.maximum(point, domain.integer), reach)
     point[(point == 0) | (point == np.inf)] = 1
 
     point[MULTIPLIER] = 0

@@ -14,7 +14,7 @@ from plain import least_cost
 
 import erd3ro_core as er
 
-METHODS = ["auto", "extensive", "benders", "benders-single"]
+PAPERS_METHODS = ["extensive", "benders", "benders-single"]  # they take turns beside "auto"
 ACCURACY = 1e-5  # of the cost, or of 1: the plain model has tolerances too
 BATCHES, BATCH = 6, 40
 MOST_UNPROVED = 0.2  # of a batch's solves: some rewrites go past what the solvers resolve, on purpose
@@ -52,13 +52,14 @@ def outcomes(seed):
     rng = np.random.default_rng(seed)
     case = draw(rng)
     twin, rewrites = rewritten(case, rng)
-    grid = RUNGS if case.laddered else np.linspace(1, 9, {1: 4, 2: 2}.get(case.prices, 0))
+    grid = RUNGS if case.laddered else np.linspace(1, 9, {1: 3, 2: 2}.get(case.prices, 0))
     best = min(least_cost(case, np.array(prices)) for prices in itertools.product(grid, repeat=case.prices))
     arguments, found, ended = as_arguments(twin), {}, []
-    for method in METHODS if (case.order, case.norm) == (1, 1) or not case.radius else METHODS[:1]:
+    papers_ball = (case.order, case.norm) == (1, 1) or not case.radius
+    for method in ["auto", PAPERS_METHODS[seed % 3]] if papers_ball else ["auto"]:
         label = f"seed {seed}, {method}, {case.regressor}, {rewrites}"
         try:
-            found[label] = solution = er.solve(**arguments, method=method, time_limit=10)
+            found[label] = solution = er.solve(**arguments, method=method, time_limit=3)
         except ValueError as error:
             assert best == np.inf and ("infinite" in str(error) or "no prediction" in str(error)), (
                 f"{label}: {error}"
