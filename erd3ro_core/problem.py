@@ -19,23 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.optimize import LinearConstraint
 
 from erd3ro_core import checking
 from erd3ro_core.checking import Constraints, DenseValues, Limits, Matrix, finite_array, frozen, nonzeros
+from erd3ro_core.remaking import Remade
 
 Decision = int | str  # a position in z, or a name
 Pair = tuple[int, int]
-# Attributes that are one part of an argument: that argument, and its parts.
-PARTS = {
-    part: (argument, parts)
-    for argument, parts in {
-        "bounds": ("lower", "upper"),
-        "recourse_bounds": ("w_lower", "w_upper"),
-        "constraints": ("A", "A_lower", "A_upper"),
-    }.items()
-    for part in parts
-}
 
 
 class Nonzeros(NamedTuple):
@@ -48,7 +38,7 @@ class Nonzeros(NamedTuple):
     A: sp.coo_array
 
 
-class TwoStageProblem:
+class TwoStageProblem(Remade):
     """A two-stage problem whose uncertainty `y` may depend on the first-stage decision `z`.
 
     c, q, W, T, h: as in (4.1) and (4.2). Matrices may be dense or sparse.
@@ -279,38 +269,12 @@ class TwoStageProblem:
             merged[i, j] = read(name, merged[i, j] + term) if (i, j) in merged else term
         return {pair: coefficient for pair, coefficient in merged.items() if abs(coefficient).sum()}
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        """An edit makes the problem anew, so that it is checked and no solve uses stale data."""
-        if "pooled" not in vars(self):
-            return super().__setattr__(name, value)
-        argument = "integrality" if name == "integer" else name
-        if name in PARTS:
-            argument, parts = PARTS[name]
-            value = tuple(value if part == name else getattr(self, part) for part in parts)
-        state = self.__getstate__() | {argument: value}
-        if argument == "constraints" and len(self.constraint_names) != _count(value, len(self.c)):
-            state["constraint_names"] = None
-        self.__setstate__(state)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The arguments that make this problem, and any attribute that a user has added."""
-        return _arguments(vars(self) | self.sparse._asdict())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _arguments(state) if "A_lower" in state else dict(state)  # 0.1.0 stored the attributes
-        made = TwoStageProblem(**{name: state.pop(name) for name in ARGUMENTS if name in state})
-        vars(self).clear()
-        vars(self).update(vars(made), **state)
-
     def __repr__(self) -> str:
         seen = ", ".join(self.names[i] for i in self.influence) or "no decision"
         return (
             f"TwoStageProblem({len(self.c)} decisions, {len(self.q)} recourse variables, "
             f"{len(self.uncertain_names)} uncertain entries that depend on {seen})"
         )
-
-
-ARGUMENTS = tuple(TwoStageProblem.__init__.__annotations__)
 
 
 def without_costs(problem: TwoStageProblem) -> TwoStageProblem:
@@ -321,17 +285,3 @@ def without_costs(problem: TwoStageProblem) -> TwoStageProblem:
     )
     twin.__setstate__(problem.__getstate__() | costs)
     return twin
-
-
-def _arguments(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The arguments from which a problem with these attributes is made."""
-    arguments = {name: value for name, value in attributes.items() if name not in ("sparse", "pooled")}
-    for argument, parts in set(PARTS.values()):
-        arguments[argument] = tuple(arguments.pop(part) for part in parts)
-    arguments["constraints"] = LinearConstraint(*arguments["constraints"])
-    arguments["integrality"], arguments["c_zz"] = arguments.pop("integer"), dict(arguments["c_zz"])
-    return dict(sorted(arguments.items()))
-
-
-def _count(constraints: Constraints | None, size: int) -> int:
-    return checking.read_constraints(constraints, size)[0].shape[0]

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[2]
 # A part imports only parts of earlier rows, and those before it in a tuple. Parts of one set stand apart.
 LAYERS = [
-    ("checking", "problem", "risk", "ball", "solution"),
+    ("checking", "remaking", "problem", "risk", "ball", "solution"),
     {"learning"},
     {"solvers"},
     {"recourse"},
