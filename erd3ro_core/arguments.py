@@ -14,12 +14,12 @@ from erd3ro_core.instance.alignment import by_name
 from erd3ro_core.learning import Forecast, ResidualModel
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
+from erd3ro_core.solvers.program import FINEST_GAP
 
 Covariates: TypeAlias = ArrayLike | Mapping[str, Any] | pd.Series | pd.DataFrame | None
 Decisions: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series
 Scenarios: TypeAlias = ArrayLike | pd.DataFrame
 Radius: TypeAlias = float | StandardErrors | Callable[[Any], float]
-FINEST_TOL = 1e-9  # the solvers resolve no finer gap
 
 
 def check_problem(problem: Any) -> None:
@@ -72,8 +72,8 @@ def read_ball(radius: Any, order: Any, norm: Any, forecast: Forecast, x: Any) ->
 
 
 def check_tol(tol: Any) -> None:
-    if not (isinstance(tol, Real) and FINEST_TOL <= float(tol) < 1):
-        raise ValueError(f"tol is a relative gap: give at least {FINEST_TOL:g} and less than 1, not {tol!r}.")
+    if not (isinstance(tol, Real) and FINEST_GAP <= float(tol) < 1):
+        raise ValueError(f"tol is a relative gap: give at least {FINEST_GAP:g} and less than 1, not {tol!r}.")
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:

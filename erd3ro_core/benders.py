@@ -6,6 +6,9 @@ scenario's second-stage cost. At its solution the subproblem SP^k gives a dual �
     Θ_k ≥ π_k·(T(z) (f(x, z) + residual_k) + h(z)),                                        (4.6)
 
 which holds at every z, and is nonconvex in it.
+
+Two shortcuts leave the answer as it is. While the gap is wide, MP is solved only roughly, and LB is the
+solver's bound on it. And UB takes the least λ that (4.4a) allows at z, which MP's own may exceed.
 """
 
 import numpy as np
@@ -23,8 +26,8 @@ def solve_benders(master: Master, progress: Progress) -> None:
     for subproblems in seed(progress):  # a few cuts to start from, or MP would be unbounded
         master.add_cuts(subproblems)
     while not progress.closed:  # while UB - LB > ε
-        z, lower_bound = master.solve()  # MP
-        subproblems = solve_subproblems(progress.instance, z, progress.check_time)  # SP^k, for every k
+        point, lower_bound = master.solve()  # MP, whose point is (z, λ)
+        subproblems = solve_subproblems(progress.instance, point, progress.check_time)  # SP^k, for every k
         progress.update(lower_bound, subproblems)  # LB, and UB ← min(UB, subproblems.upper_bound)
         master.add_cuts(subproblems)  # (4.6)
 
@@ -51,7 +54,7 @@ class MultiCutMaster(Master):
 
 
 class SingleCutMaster(Master):
-    """MP with one Θ, and one cut an iteration: the scenarios' cuts, averaged."""
+    """MP with one Θ for c·z and the second stage, and one cut an iteration: the scenarios', averaged."""
 
     def __init__(self, form: Formulation) -> None:
         blocks.multiplier_block(form)

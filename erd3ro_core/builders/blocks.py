@@ -3,10 +3,15 @@
     min  c·z + λξ + Σ_k p_k q·ω_k
     s.t. λ ≥ q·φ_m,  λ ≥ q·ψ_m                        (4.4a)  multiplier_block
          W φ_m ≥ T(z) e_m,  W ψ_m ≥ -T(z) e_m         (4.4b)  multiplier_block
-         z ∈ Z,  λ ≥ 0                                (4.4c)  Formulation
+         z ∈ Z,  λ ≥ 0                                (4.4c)  first_stage, in formulation.py
          W ω_k ≥ T(z) (f(x, z) + residual_k) + h(z)   (4.4d)  second_stages
 
 On a support, which (4.4) lacks, each scenario also stands at every point to which it can be moved.
+
+    z, λ                 form.point, form.multiplier
+    f(x, z) + residual   form.scenarios, one scenario after another
+    h(z)                 space.h @ form.monomials, where the monomials are 1, z, λ and products of z
+    T(z) y               form.times_factors of each space.T[i] @ y: the sum of those terms, times 1 or z_i
 """
 
 import numpy as np
@@ -23,9 +28,10 @@ def multiplier_block(form: Formulation) -> None:
 
     So λ is at least the steepest slope of H. CVaR steepens that by the tail's premium.
     """
-    directions, lengths = form.instance.rays
+    directions, lengths = form.instance.rays  # ±e_m, and a typical size of y_m to keep the rows near 1
     if len(directions):
         labels = [f"{'phi' if ray.sum() > 0 else 'psi'} {abs(ray).argmax()}" for ray in directions]
+        # φ_m and ψ_m are second stages for the right-hand sides ±T(z) e_m, and these are their costs.
         slopes = _recourse_copies(form, Expression.of(directions * lengths[:, None]), labels, far_out=True)
         steepened = slopes * ((1 + form.instance.risk.premium) / lengths)
         form.program.at_least(form.multiplier, steepened, [f"slope[{label}]" for label in labels])
@@ -52,6 +58,7 @@ def ball_cost(form: Formulation) -> Expression:
 def scenario_cuts(form: Formulation, theta: Expression, duals: np.ndarray, entries: Expression) -> None:
     """Θ_k ≥ π_k·(T(z) y_k + h(z)), for the scenarios y_k = f(x, z) + residual_k in `entries`: (4.6)."""
     space, count = form.instance.space, len(duals)
+    # Row k of each matrix holds π_k·T[i], under the entries of scenario k.
     layout = np.arange(len(entries)), np.arange(count + 1) * form.instance.d
     slopes = [sp.csr_array((part.ravel(), *layout), (count, len(entries))) for part in duals @ space.T]
     cuts = (duals @ space.h) @ form.monomials + form.times_factors([part @ entries for part in slopes])
@@ -64,7 +71,7 @@ def summed_cuts(form: Formulation, theta: Expression, cuts: list[np.ndarray]) ->
         table, split = np.array(cuts), len(form.monomials)
         weights = table[:, split:ON_COST].reshape(len(table), len(form.instance.space.factors), -1)
         on_features = form.times_factors([part @ form.features for part in weights.transpose(1, 0, 2)])
-        left = theta * (table[:, ON_COST] / form.instance.money)
+        left = theta * (table[:, ON_COST] / form.instance.money)  # ON_COST is 1, or 0 for feasibility
         form.program.at_least(left, table[:, :split] @ form.monomials + on_features)
 
 

@@ -16,7 +16,7 @@ from erd3ro_core.solvers.written_model import DUPLICATE, Row, Terms, Variable, W
 SHAPES = {"", "w", "y", "z", "yz", "zz"}
 EPIGRAPH = f"uncertain cost{DUPLICATE}0"
 PYOMO_ROW = re.compile(r"^[cr]_[elu]_(.+)_$")  # as in c_l_serve_
-ROUNDING = 1e-9
+ROUNDING = 1e-9  # a row without a variable may miss its side by this much, as in any solver
 
 Sorted = dict[str, dict[tuple[int, ...], float]]  # shape -> the factors' positions -> coefficient
 Side = tuple[str, int, float, Sorted]  # name, sign, side and terms, for sign × terms ≥ sign × side

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+SAME_VALUE = 1e-10  # a piece and predict() sum in different orders, and so differ by up to this share
+
 
 @dataclass(frozen=True)
 class Pieces:
@@ -128,7 +130,7 @@ def settle(
     values = function(prices[:, None])
     own = np.isfinite(values).all(axis=1)
     for near in (prices - 2 * rounding, prices + 2 * rounding):
-        own &= ~np.isclose(wide(near), values, rtol=1e-10, atol=0).all(axis=1)
+        own &= ~np.isclose(wide(near), values, rtol=SAME_VALUE, atol=0).all(axis=1)
     # Of a run of prices with one value, keep the one that is shortest to write.
     runs = np.cumsum(np.r_[True, (values[1:] != values[:-1]).any(axis=1) | (np.diff(prices) > rounding)])
     rows = np.array(sorted(own.nonzero()[0], key=lambda row: len(str(prices[row]))), dtype=int)

@@ -22,7 +22,7 @@ from erd3ro_core.solvers.running import feasibility_tolerance
 from erd3ro_core.solvers.scaled import Layers, Outcome, ScaledProgram, solve_strictly
 
 Names = str | Iterable[str]  # a word, which gets a running number, or one name each. They are read late.
-FINEST_GAP = 1e-9
+FINEST_GAP = 1e-9  # the solvers resolve no finer one
 BIG_M = 1e4  # an integer's coefficient that is this many times the others' does not set its row's scale
 ROUNDING = 1e-14  # of a row's largest coefficient: a smaller one may be what is left of a cancellation
 

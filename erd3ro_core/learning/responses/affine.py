@@ -14,6 +14,8 @@ from ..known import KnownRegression
 from ..pieces import Pieces
 from .registry import Response, reads
 
+STRAIGHT = 1e-8  # of its size: a function that strays further from a line does so by more than rounding
+
 
 @dataclass(frozen=True)
 class Affine(Response):
@@ -61,6 +63,8 @@ def read_known(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) ->
     means = predict(model, inputs.at(np.vstack([least, least + np.diag(steps), checks])))
     slope = (means[1 : -len(checks)] - means[0]).T / steps
     intercept = means[0] - slope @ least
-    if not (abs(intercept + checks @ slope.T - means[-len(checks) :]) <= 1e-8 * abs(means).max(axis=0)).all():
+    if not (
+        abs(intercept + checks @ slope.T - means[-len(checks) :]) <= STRAIGHT * abs(means).max(axis=0)
+    ).all():
         raise ValueError("The known function is not affine in the decisions. Use affine=False.")
     return Affine(intercept, slope)

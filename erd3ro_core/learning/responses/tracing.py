@@ -13,6 +13,8 @@ import pandas as pd
 
 from ..inputs import Inputs
 
+ROUNDING = 1e-12  # of a feature's size: traced and real numbers that differ by more took different paths
+
 
 class Traced:
     """value + slope @ z."""
@@ -105,4 +107,4 @@ def _agrees(function: Callable[[Any], Any], inputs: Inputs, directions: np.ndarr
     moving = outputs.moving
     errors, sizes = abs(claimed[:, moving] - actual[:, moving]), abs(actual[:, moving]).max(axis=0)
     same = (claimed == actual) | (pd.isna(claimed) & pd.isna(actual))
-    return bool(same[:, ~moving].all() and (errors <= 1e-12 * sizes).all())
+    return bool(same[:, ~moving].all() and (errors <= ROUNDING * sizes).all())
