@@ -15,12 +15,13 @@ from typing import Any
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    parser.add_argument("history", help="a CSV file, workbook or parquet file of past prices and sales")
+    parser.add_argument(
+        "history", nargs="?", help="a CSV file, workbook or parquet file of past prices and sales"
+    )
 
     add = parser.add_argument_group("what the columns are").add_argument
-    add(
-        "--price", required=True, metavar="COLUMN", help="one price, or one for each demand column", **several
-    )
+    add("--price", metavar="COLUMN", help="one price, or one for each demand column", **several)
+    add("--revenue", metavar="COLUMN", help="in place of --price: one for each demand column", **several)
     add("--demand", required=True, metavar="COLUMN", help="units sold: a column for each site", **several)
     add(
         "--covariates",
@@ -29,14 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **several,
     )
     add("--categorical", metavar="COLUMN", help="covariates whose numbers are only labels", **several)
-    add("--site", metavar="COLUMN", help="the site of each row, in a long file")
+    add("--site", metavar="COLUMN", help="the shop and product of each row, in a long file", **several)
     add("--period", metavar="COLUMN", help="the date or period number of each row")
+    add("--per", metavar="UNIT", help="sum the rows per day, week or month; or row, never to")
+    add("--sold-out", metavar="COLUMN", help="yes where the stock ran out", **several)
     add("--where", metavar="COLUMN=VALUE", help="keep only such rows", **several)
     add("--exclude", metavar="COLUMN=VALUE", help="leave out such rows", **several)
 
     add = parser.add_argument_group("what to plan").add_argument
     add("--at", metavar="NAME=VALUE", help="the covariates to plan for, or one file of situations", **several)
-    add("--unit-cost", required=True, type=amount, metavar="COST", help="of a unit made in advance")
+    add(
+        "--unit-cost",
+        required=True,
+        metavar="COST",
+        help="of a unit made in advance, or its column",
+        **several,
+    )
+    add("--ending", type=amount, metavar="END", help="of the prices allowed, such as 0.99", **several)
     add("--salvage", type=amount, metavar="VALUE", help="of an unsold unit (default: 0)")
     add("--transport", metavar="FILE", help="unit costs from warehouses to sites; all demand is then served")
     add(
@@ -53,12 +63,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("overriding the defaults").add_argument
     add("--price-bounds", nargs=2, type=amount, metavar=("LOW", "HIGH"), help="default: the observed range")
-    add("--regressor", metavar="NAME", help="to choose among: linear, elasticity, splines, forest", **several)
+    add("--regressor", metavar="NAME", help="linear, elasticity, curved, splines, forest", **several)
     add("--residuals", metavar="KIND", help="jackknife (default) or in-sample")
     add("--spread", metavar="KIND", help="of the errors: constant or varying (default: as validation shows)")
-    add("--support", metavar="KIND", help="nonnegative (default), projection or none")
-    add("--radius", type=amount, help="in units of demand (default: tuned)")
-    add("--folds", type=int, metavar="N", help="for validation, on all rows and sites (default: 5)")
+    add("--support", metavar="KIND", help="nonnegative, projection or none")
+    add("--radius", type=amount, help="in units of demand (default: 1.5 standard errors or more)")
+    add("--folds", type=int, metavar="N", help="for validation, on all rows (default: 5)")
     add("--scenarios", type=int, metavar="N", help="the most residuals to plan on (default: 5000)")
     add("--time-limit", type=amount, metavar="SECONDS", help="for each solve (default: 60)")
 
@@ -79,10 +89,12 @@ def run(arguments: argparse.Namespace) -> int:
     from erd3ro.planning.output import check_target
     from erd3ro_core.risk import MeanCVaR
 
+    _find_history(arguments)
     known = inspect.signature(plan).parameters
     options = {name: value for name, value in vars(arguments).items() if name in known and value is not None}
     options.update(where=_pairs("--where", arguments.where), exclude=_pairs("--exclude", arguments.exclude))
     options.update(at=_situation(arguments.at), risk=MeanCVaR(arguments.risk_weight, arguments.risk_level))
+    options.update(unit_cost=_cost(arguments.unit_cost))
     taken = [
         file for file in (arguments.history, arguments.transport, options["at"]) if isinstance(file, str)
     ]
@@ -113,6 +125,28 @@ def run(arguments: argparse.Namespace) -> int:
 def amount(text: str) -> float:
     """A number, which may have a decimal comma unless that could separate thousands."""
     return float(text if re.search(r",\d{3}$", text) else text.replace(",", "."))
+
+
+def _find_history(arguments: argparse.Namespace) -> None:
+    """A file that is named right after `--site shop` or `--unit-cost 2` lands among their values."""
+    for words in arguments.site or [], arguments.unit_cost:
+        if arguments.history is None and len(words) > 1:
+            files = [word for word in words[1:] if Path(word).expanduser().exists()]
+            if files:
+                arguments.history = files[0]
+                words.remove(files[0])
+    if arguments.history is None:
+        raise ValueError("Name the history's file first, as in: erd3ro plan history.csv --price ...")
+
+
+def _cost(words: list[str]) -> float | list[str]:
+    """A number, or else the names of columns."""
+    if not re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan|inf", words[-1], re.IGNORECASE):
+        return words
+    try:
+        return amount(words[-1])
+    except ValueError:
+        raise ValueError(f"--unit-cost {words[-1]} is ambiguous. Write it as in 1250 or 1.25.") from None
 
 
 def _pairs(option: str, words: list[str] | None) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ import pandas as pd
 from erd3ro.history.records import Sales
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M"}  # weeks start on Monday
+USUAL = 0.75  # of the other periods: a month that begins with a closed weekend is still whole
 
 
 def looks_like_till_lines(times: pd.Series) -> bool:
@@ -19,7 +20,7 @@ def sum_per(sites: dict[str, Sales], period: str, per: str) -> tuple[dict[str, S
     conditions = pd.concat([sales.conditions for sales in sites.values()], ignore_index=True)
     starts = _starts(conditions[period], per)
     calendar = _typical(conditions, starts, period)
-    partial = _partial(conditions[period], starts) if per != "day" else []
+    partial = _partial(conditions[period], per)
     summed, zeros = {}, 0
     for name, sales in sites.items():
         own = _sum(sales, period, per)
@@ -71,13 +72,11 @@ def _typical(conditions: pd.DataFrame, starts: np.ndarray, period: str) -> pd.Da
     return typical
 
 
-def _partial(times: pd.Series, starts: np.ndarray) -> list[pd.Timestamp]:
-    """The first period if it starts later than most, and the last if it ends earlier."""
-    days = times.dt.normalize().groupby(starts)
+def _partial(times: pd.Series, per: str) -> list[pd.Timestamp]:
+    """The first period if its rows start later than is usual, and the last if they end earlier."""
+    days = times.dt.normalize().groupby(times.dt.to_period(FREQUENCIES[per]))
     first, last = days.min(), days.max()
-    if len(first) < 3 or (first == last).all():
-        return []
-    late, ends = first - first.index, last.index.to_series().diff().median() + last.index
-    early = ends - last
-    slack = pd.Timedelta(days=3 if (ends - last.index)[0].days > 7 else 0)  # months differ in length
-    return [gap.index[end] for gap, end in ((late, 0), (early, -1)) if gap.iloc[end] > gap.median() + slack]
+    starts, ends = first.index.start_time, first.index.end_time
+    gaps = (first - starts, 0), (ends - last, -1)
+    usual = (gap.iloc[1:-1].quantile(USUAL, interpolation="higher") for gap, _ in gaps)
+    return [starts[end] for (gap, end), most in zip(gaps, usual, strict=True) if gap.iloc[end] > most]

@@ -8,7 +8,7 @@ from erd3ro.planning.study import Study
 
 def backtest(study: Study, periods: int | None) -> pd.DataFrame:
     """Choose and fit the model again without the last periods (or rows), then predict them."""
-    market = study.market
+    market = study.recorded or study.market
     if periods is None:
         periods = max(1, (market.times.max() + 1) // 6)
     if not (isinstance(periods, int | np.integer) and periods > 0):
@@ -34,4 +34,6 @@ def backtest(study: Study, periods: int | None) -> pd.DataFrame:
         .reset_index(name="actual")
     )
     table = table.assign(low=low, median=median, high=high)
-    return table.assign(inside=table.actual.between(table.low, table.high))
+    # Sales that were cut off can only show the band to be too low.
+    cut_off = False if later.sold_out is None else later.sold_out.to_numpy().T.ravel()
+    return table.assign(inside=(table.actual <= table.high) & ((table.actual >= table.low) | cut_off))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from erd3ro.history.names import key, listed
+from erd3ro.planning.competition import rivals
 from erd3ro.planning.market import MIN_ROWS, Market
 from erd3ro.planning.study import Outcome, Study
 
@@ -17,6 +18,7 @@ LEAST_R_SQUARED = 0.25
 EDGE = 0.02  # of the observed price range
 BEYOND = 0.2  # of a covariate's observed range
 ENOUGH_ALIKE = 30  # rows with a label, for their prices to count as its range
+CAPPED = 0.05  # of the rows, at the very highest sales
 MOST_ROWS = 100_000
 
 # By the word that marks a site in the table of models.
@@ -33,8 +35,20 @@ WARNINGS = {
         "simply guessing the average. Take the profits as rough, and try more covariates."
     ),
     "shifting": (
-        "In validation even the worst-case profit was often too high{where}: demand shifts in ways that the "
+        "In validation the forecasts were often too high{where}: demand shifts in ways that the "
         "model does not follow."
+    ),
+    "thin": (
+        "The forecast is so uncertain beside the margin{where} that the radius was cut, or the plan would "
+        "sell next to nothing. The cautious estimate is then less sure to be reached."
+    ),
+    "capped": (
+        "Sales often stop at the same highest number{where}, as if the stock ran out. Demand is then "
+        "understated: mark such rows in a column, and name it with --sold-out."
+    ),
+    "rivals": (
+        "The sales of {detail}, but the plan takes each site's demand to depend on its own price only. "
+        "Plan one at a time, with the other's price among the --covariates."
     ),
     "edge": (
         "The chosen price is at the {detail} edge of the prices seen{where}. The best price may lie "
@@ -52,7 +66,7 @@ WARNINGS = {
     "unfinished": "The solver ran out of time{where}, so a better plan may exist. Raise --time-limit.",
     "repeats": (
         "Several rows share a period{where} and were taken as separate observations of one market. "
-        "If they are different sites or products, use --site or --where."
+        "If they are different sites or products, use --site or --where; to sum them, --per."
     ),
     "negative": "Some sales are negative{where}. If they are returns, they distort the fitted demand.",
     "outlier": (
@@ -77,6 +91,9 @@ def warnings_for(
 ) -> tuple[list[str], dict[str, list[str]]]:
     """A sentence for each trouble, naming the sites and situations that have it; and each site's kinds."""
     found = [(finding, 0) for finding in _totals([study.market for study in studies])]
+    if pairs := rivals([study.market for study in studies]):
+        detail = "; those of ".join(f"'{site}' move with the price of '{other}'" for site, other in pairs[:3])
+        found.append((Finding("rivals", [site for site, _ in pairs], detail), 0))
     for i, study in enumerate(studies):
         found += [(finding, 0) for finding in _about_history(study)]
         for row, planned in enumerate(outcomes):
@@ -100,6 +117,24 @@ def warnings_for(
     return warnings, kinds
 
 
+def notes_for(studies: Sequence[Study]) -> list[str]:
+    """What was assumed in the fit."""
+    notes = []
+    if counted := [site for study in studies if study.counts for site in study.market.sites]:
+        notes.append(f"Sales are small counts at {listed(counted, 3)}, so the stock is in whole units.")
+    if flags := [study.market.sold_out for study in studies if study.market.sold_out is not None]:
+        notes.append(
+            f"Demand was estimated for the {sum(each.sum(axis=None) for each in flags):,} times that "
+            "the stock ran out. The figures and R² take those estimates as seen."
+        )
+    if len(studies) > 1:
+        notes.append(
+            f"Each of the {len(studies)} sites has its own price and was planned by itself. The cautious "
+            "estimate and the tail profit are sums over the sites, as if all did badly at once."
+        )
+    return notes
+
+
 def _about_history(study: Study) -> Iterator[Finding]:
     market = study.market
     rows = market.sample(MOST_ROWS)
@@ -111,6 +146,8 @@ def _about_history(study: Study) -> Iterator[Finding]:
             yield Finding("not falling", [site])
         if study.choice.r_squared[site] < LEAST_R_SQUARED:
             yield Finding("poor fit", [site])
+        if market.sold_out is None and _looks_capped(demand):
+            yield Finding("capped", [site])
         if demand.min() < 0:
             yield Finding("negative", [site])
         if demand.max() >= 0.499 * demand.sum() and (demand > 0).sum() >= MIN_ROWS:
@@ -119,6 +156,12 @@ def _about_history(study: Study) -> Iterator[Finding]:
         yield Finding("shifting", market.sites)
     if market.times.max() + 1 < len(market):
         yield Finding("repeats", market.sites)
+
+
+def _looks_capped(demand: pd.Series) -> bool:
+    """Whether sales pile up at their highest value, where they should thin out."""
+    top, *below = demand.value_counts().sort_index(ascending=False).head(4)
+    return len(below) > 1 and top >= max(MIN_ROWS / 2, CAPPED * len(demand), 2 * np.mean(below))
 
 
 def _falls(X: np.ndarray, price: np.ndarray, demand: np.ndarray) -> bool:
@@ -150,6 +193,8 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
                 yield Finding("untried", sites, f" when '{name}' was '{value}'")
     for reason in _unfamiliar(market, now):
         yield Finding("far", market.sites, reason)
+    if outcome.thin:
+        yield Finding("thin", market.sites)
     if outcome.expected <= 0:
         yield Finding("no profit", market.sites)
     if outcome.status == "time_limit":

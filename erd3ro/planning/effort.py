@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from erd3ro.planning.economics import require_amount
+from erd3ro.planning.counts import are_small_counts
+from erd3ro.planning.economics import Economics, require_amount
 from erd3ro.planning.market import Market
 from erd3ro.planning.regressors import REGRESSORS
 
@@ -15,6 +16,7 @@ SPREADS = ("constant", "varying")
 MANY_ROWS = 100_000
 MANY_SITES = 12
 FEW_SITES = 4
+FOREST_ROWS = 100  # with fewer it has a handful of leaves, and costs more time than all the others
 SCENARIOS = 5000
 VALIDATION_ROWS = 3000
 TIME_LIMIT = 60.0  # seconds a solve
@@ -60,16 +62,15 @@ class Settings:
     radius: float | None
     folds: int
     validation_rows: int
-    tuned_sites: int
     scenarios: int
     time_limit: float
+    count_salvage: float | None = None  # the salvage value, if a count model may be used
 
 
-def settle(effort: Effort, markets: Sequence[Market], shipping: bool) -> tuple[Settings, list[str]]:
-    """The settings for these markets, and a note if any default stepped down."""
-    rows, longest = sum(map(len, markets)), max(map(len, markets))
-    together, several_prices = len(markets[0].sites), markets[0].prices.shape[1] > 1
-    sites, steps = together * len(markets), []
+def settle(effort: Effort, market: Market, economics: Economics) -> tuple[Settings, list[str]]:
+    """The settings, and the defaults that stepped down. They depend on no other market."""
+    rows, sites, several_prices = len(market), len(market.sites), market.prices.shape[1] > 1
+    steps = []
     if several_prices and effort.spread == "varying":
         raise ValueError("--spread varying needs one price when there is a network. Leave it out.")
 
@@ -83,21 +84,20 @@ def settle(effort: Effort, markets: Sequence[Market], shipping: bool) -> tuple[S
     large = sites > MANY_SITES or rows > MANY_ROWS or several_prices
     simple = ["linear"] if several_prices else ["linear", "elasticity"]
     step = f"the model is {' or '.join(simple)} (--regressor)"
-    regressor = default(effort.regressor, list(REGRESSORS), simple, large, step)
+    models = [name for name in REGRESSORS if name != "forest" or rows >= FOREST_ROWS]
+    regressor = default(effort.regressor, models, simple, large, step)
+    if effort.regressor is None and not several_prices and are_small_counts(market.demand):
+        regressor = list(dict.fromkeys(["elasticity", *regressor]))  # for counts it is the simplest
     if several_prices:
         support = default(effort.support, "nonnegative", "none", True, "demand may go negative (--support)")
     else:
+        usual = "projection" if sites == 1 and effort.radius is None else "nonnegative"
         step = "projection alone keeps demand nonnegative, so the worst case is cautious (--support)"
-        support = default(effort.support, "nonnegative", "projection", together > FEW_SITES, step)
-    step = "validation has 3 folds" + f" on {VALIDATION_ROWS:,} rows a site" * (longest > VALIDATION_ROWS)
-    folds = default(effort.folds, 5, 3, large or longest > VALIDATION_ROWS, f"{step} (--folds)")
-    tuned = sites
-    if effort.radius is None and effort.folds is None:
-        # Lost sales at many sites with one price are slow to solve.
-        slow = len(markets) > MANY_SITES or (together > FEW_SITES and not shipping)
-        step = f"the radius is tuned at {FEW_SITES} sites and scaled to the rest (--folds)"
-        tuned = default(None, sites, FEW_SITES, slow, step)
+        support = default(effort.support, usual, "projection", sites > FEW_SITES, step)
+    step = "validation has 3 folds" + f" on {VALIDATION_ROWS:,} rows a site" * (rows > VALIDATION_ROWS)
+    folds = default(effort.folds, 5, 3, large or rows > VALIDATION_ROWS, f"{step} (--folds)")
     step = f"{SCENARIOS:,} evenly spread residuals stand for all (--scenarios)"
+    wants_residuals = economics.shipping or effort.radius or effort.spread or effort.support
     settings = Settings(
         candidates=regressor if isinstance(regressor, list | tuple) else [regressor],
         residuals=effort.residuals,
@@ -105,9 +105,9 @@ def settle(effort: Effort, markets: Sequence[Market], shipping: bool) -> tuple[S
         support=support,
         radius=effort.radius,
         folds=folds,
-        validation_rows=longest if effort.folds else VALIDATION_ROWS,
-        tuned_sites=tuned,
-        scenarios=default(effort.scenarios, longest, SCENARIOS, longest > SCENARIOS, step),
+        validation_rows=rows if effort.folds else VALIDATION_ROWS,
+        scenarios=default(effort.scenarios, rows, SCENARIOS, rows > SCENARIOS, step),
         time_limit=effort.time_limit,
+        count_salvage=None if wants_residuals else economics.salvage,
     )
-    return settings, [f"Stepped down to save time: {'; '.join(steps)}."] if steps else []
+    return settings, steps

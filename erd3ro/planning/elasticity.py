@@ -2,8 +2,9 @@
 
     demand = exp(covariates · β) · price ^ elasticity
 
-A straight line through such sales goes below zero at high prices, and a tree puts the price on
-whichever of its steps was luckiest.
+If `curved`, a factor exp(γ · price) lets the elasticity grow with the price, as it does when customers
+have a limit. A straight line through such sales goes below zero at high prices, and a tree puts the
+price on whichever of its steps was luckiest.
 """
 
 import warnings
@@ -28,23 +29,26 @@ class Elasticity(MultiOutputMixin, RegressorMixin, BaseEstimator):
     `shrinkage` is the ridge penalty, counted in rows.
     """
 
-    def __init__(self, shrinkage: float = 1e-3) -> None:
+    curved = False  # for stored models that lack it
+
+    def __init__(self, shrinkage: float = 1e-3, curved: bool = False) -> None:
         self.shrinkage = shrinkage
+        self.curved = curved
 
     def fit(self, X: Any, y: Any) -> Self:
         X, Y = np.asarray(X, dtype=float), np.reshape(y, (len(X), -1)).clip(min=0)
         least, most = X[:, -1].min(), X[:, -1].max()
         shift = max(0, most / 20 - least) if most else 1.0  # a giveaway has no logarithm
-        logs = np.log(X[:, -1] + shift)
-        centre, spread = logs.mean(), max(logs.std(), 1e-6)
-        features = np.column_stack([X[:, :-1], (logs - centre) / spread])
+        seen = self._terms(X[:, -1] + shift)
+        centre, spread = seen.mean(axis=0), seen.std(axis=0).clip(min=1e-6)
+        features = np.column_stack([X[:, :-1], (seen - centre) / spread])
         fits = np.array([self._fit_one(features, sales) for sales in Y.T]).T
-        self.coef_, self._shape = fits[:-2], np.shape(y)[1:]
+        self.coef_, on_price, self._shape = fits[: X.shape[1] - 1], fits[X.shape[1] - 1 : -1], np.shape(y)[1:]
         levels = X[:, :-1] @ self.coef_
         self._levels = levels.min(axis=0) - MOST_GROWTH, levels.max(axis=0) + MOST_GROWTH
 
         knots = np.geomspace(least + shift, max(most + shift, (least + shift) * (1 + 1e-6)), PIECES + 1)
-        values = fits[-1] * np.exp(np.outer((np.log(knots) - centre) / spread, fits[-2]))
+        values = fits[-1] * np.exp((self._terms(knots) - centre) / spread @ on_price)
         knots, slope = knots - shift, np.diff(values, axis=0) / np.diff(knots)[:, None]
         edges = np.r_[-np.inf, knots[1:-1], np.inf]  # straight on past the prices seen
         self.curve_ = Pieces(edges[:-1], edges[1:], values[:-1] - slope * knots[:-1, None], slope)
@@ -57,6 +61,9 @@ class Elasticity(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def level(self, covariates: np.ndarray) -> np.ndarray:
         """The factor by which the covariates multiply the curve."""
         return np.exp((covariates @ self.coef_).clip(*self._levels))
+
+    def _terms(self, prices: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.log(prices), prices] if self.curved else [np.log(prices)])
 
     def _fit_one(self, features: np.ndarray, sales: np.ndarray) -> np.ndarray:
         """The coefficients, then the sales where all features are 0."""

@@ -1,5 +1,6 @@
 """The report's pictures of one market in one situation."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from erd3ro.planning.effort import MANY_SITES
-from erd3ro.planning.study import LOOSE, Outcome, Study
+from erd3ro.planning.study import LOOSE, Outcome, Radius, Study
+from erd3ro_core.ball import StandardErrors
 from erd3ro_core.plots import BLUE, GREY, ORANGE, RED, as_text
 
 MOST_POINTS = 800
@@ -36,7 +38,7 @@ def market_figures(study: Study, x: np.ndarray, outcome: Outcome) -> dict[str, F
     _held_out(fit, study)
     _residuals(figures["Residuals"], study)
     profit = figures["Profit"].subplots()
-    _profit(profit, study.profit_curve(x, prices(steps), outcome.radius))
+    _profit(profit, study.profit_curve(x, prices(steps), outcome))
     for ax in demand, profit:
         ax.axvline(chosen.mean(), color=RED, linestyle="--", label="the plan")
         ax.set_xlabel(_price_label(study))
@@ -95,9 +97,10 @@ def _residuals(figure: Figure, study: Study) -> None:
     market, rows = study.market, study.market.sample(MOST_POINTS)
     residuals, unit = study.residuals.sum(axis=1), "actual − fitted (units)"
     if study.spread == "varying":
-        residuals, unit = study.residuals.mean(axis=1), "actual − fitted (usual errors)"
+        residuals, unit = study.residuals.mean(axis=1), "actual − fitted (relative)"
     spread.hist(residuals.round(9), bins=min(40, 2 * round(len(residuals) ** 0.5)), color=BLUE)
-    spread.set(title="The errors that make the scenarios", xlabel=unit, ylabel="rows")
+    title = "The forecast's past errors" if study.counts else "The errors that make the scenarios"
+    spread.set(title=title, xlabel=unit, ylabel="rows")
     along = market.conditions[market.period] if market.period else market.prices.mean(axis=1)
     order.scatter(along.iloc[rows], residuals[rows], **DOTS)
     order.axhline(0, color=BLUE)
@@ -115,12 +118,18 @@ def _profit(ax: Axes, curve: pd.DataFrame) -> None:
 
 
 def _radius(figure: Figure, study: Study, x: np.ndarray, planned: Outcome) -> None:
-    outcomes = {planned.radius: planned}
-    for radius in np.linspace(
-        0, max(min(study.typical_error(x), study.most_radius(x)), 1.3 * planned.radius), 6
-    ):
+    radius_of: Callable[[float], Radius]
+    if planned.multiple is None and not study.counts:
+        chosen, unit, radius_of = planned.radius, "units of demand", float
+        # Beyond the demand that brings in half the profit, the safest plan is soon to sell nothing.
+        widest = min(study.typical_error(x), planned.expected / (planned.decisions.iloc[0] or 1) / 2)
+    else:
+        chosen, unit, radius_of = planned.multiple or 0, "standard errors", StandardErrors
+        widest = 3
+    outcomes = {chosen: planned}
+    for radius in np.linspace(0, max(widest, 1.3 * chosen), 6):
         if radius not in outcomes:
-            outcomes[radius] = study.outcome(x, radius, LOOSE)
+            outcomes[radius] = study.outcome(x, radius_of(radius), LOOSE)
     radii, count = sorted(outcomes), study.market.prices.shape[1]
     decisions = np.array([outcomes[radius].decisions for radius in radii])
     price, stock, profit = figure.subplots(1, 3)
@@ -128,11 +137,11 @@ def _radius(figure: Figure, study: Study, x: np.ndarray, planned: Outcome) -> No
     stock.plot(radii, decisions[:, count:].sum(axis=1), ".-", color=BLUE)
     profit.plot(radii, [outcomes[radius].expected for radius in radii], ".-", color=BLUE, label="expected")
     profit.plot(
-        radii, [outcomes[radius].worst_case for radius in radii], "s-", ms=3, color=ORANGE, label="worst case"
+        radii, [outcomes[radius].worst_case for radius in radii], "s-", ms=3, color=ORANGE, label="cautiously"
     )
     for ax, label in (price, _price_label(study)), (stock, "total stock (units)"), (profit, "profit"):
-        ax.axvline(planned.radius, color=RED, linestyle="--", label="the plan")
-        ax.set(xlabel="radius (units of demand)", ylabel=label)
+        ax.axvline(chosen, color=RED, linestyle="--", label="the plan")
+        ax.set(xlabel=f"radius ({unit})", ylabel=label)
         # A decision that barely moves should look flat, not fill the panel with rounding.
         bottom, top = ax.get_ylim()
         ax.set_ylim(bottom - 0.03 * abs(bottom), top + 0.03 * abs(top))

@@ -27,6 +27,8 @@ class Market:
     covariates: list[str]  # behind each column of conditions: one that differs by site has a column for each
     period: str | None
     alone: bool = False  # one of several sites that are planned separately
+    aligned: bool = True  # its rows are the same occasions as every other market's
+    sold_out: pd.DataFrame | None = None  # like demand; None if it never was
 
     def __len__(self) -> int:
         return len(self.demand)
@@ -58,18 +60,24 @@ class Market:
         return MIN_ROWS if len(self) < MIN_ROWS else max(MIN_ROWS, self.least_training_rows + SPARE_ROWS)
 
     def conditions_at(self, situations: pd.DataFrame) -> pd.DataFrame:
-        return situations[self.covariates].set_axis(self.conditions.columns, axis=1)
+        """A covariate that differs by site has a column `name[site]` for each."""
+        chosen = []
+        for column, covariate in zip(self.conditions, self.covariates, strict=True):
+            own = f"{covariate}[{self.sites[0]}]" if len(self.sites) == 1 else column
+            chosen.append(own if own in situations else covariate)
+            if chosen[-1] not in situations:
+                raise ValueError(
+                    f"The sites are planned together and have always had the same '{covariate}', so one "
+                    "situation cannot give them different ones. Give one value, or pick a site with --where."
+                )
+        return situations[chosen].set_axis(self.conditions.columns, axis=1)
 
     def features_at(self, situations: pd.DataFrame) -> np.ndarray:
         return self.features(self.conditions_at(situations))
 
     def rows(self, kept: np.ndarray) -> Market:
-        frames = {name: getattr(self, name).iloc[kept] for name in ("prices", "demand", "conditions")}
-        return replace(self, **frames)
-
-    def some_sites(self, count: int) -> Market:
-        """So many sites, evenly spread, of a market with one price."""
-        return replace(self, demand=self.demand.iloc[:, evenly(len(self.sites), count)])
+        frames = {name: getattr(self, name) for name in ("prices", "demand", "conditions", "sold_out")}
+        return replace(self, **{name: each.iloc[kept] for name, each in frames.items() if each is not None})
 
     def sample(self, most: int) -> np.ndarray:
         """The positions of at most so many rows, in order, and the same every time."""
@@ -88,7 +96,7 @@ def form_markets(history: History, shipping: bool) -> tuple[list[Market], Histor
         markets = [_market(history.sites, history.period, history.one_price)]
     else:
         markets = [_market({name: sales}, history.period, True) for name, sales in history.sites.items()]
-        markets = [replace(market, alone=True) for market in markets]
+        markets = [replace(market, alone=True, aligned=history.aligned) for market in markets]
     short = [market for market in markets if len(market) < market.least_rows]
     if len(short) == len(markets):
         longest = max(short, key=len)
@@ -121,4 +129,6 @@ def _market(sites: dict[str, Sales], period: str | None, one_price: bool) -> Mar
     prices = pd.DataFrame({site: sales.price.to_numpy() for site, sales in sites.items()})
     demand = pd.DataFrame({site: sales.demand.to_numpy() for site, sales in sites.items()})
     frame = pd.DataFrame(conditions, index=demand.index)
-    return Market(prices.iloc[:, :1] if one_price else prices, demand, frame, covariates, period)
+    out = pd.DataFrame({site: sales.sold_out.to_numpy(bool) for site, sales in sites.items()})
+    market = Market(prices.iloc[:, :1] if one_price else prices, demand, frame, covariates, period)
+    return replace(market, sold_out=out) if out.any(axis=None) else market

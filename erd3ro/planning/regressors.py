@@ -10,18 +10,21 @@ import pandas as pd
 from scipy.stats import pearsonr
 from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from erd3ro.history.names import find
+from erd3ro.planning.counts import are_small_counts
 from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import Market
 from erd3ro_core.learning.fitting import check_regressor, fit_clone, predict
+from erd3ro_core.learning.least_squares import LeastSquares
 from erd3ro_core.learning.own_price import OwnPrice
 
 JAGGED_HANDICAP = 1.25  # on the squared error
+PROPORTIONAL = 0.7  # the power of the forecast with which errors grow: 1/2 for counts, 1 in proportion
+LEAST_FORECAST = 0.1  # of the mean forecast: a smaller one is too rough to divide by
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 
@@ -30,10 +33,10 @@ def _splines(market: Market) -> Any:
     """Curved in the numeric covariates, straight in the price."""
     curved = [column for column in market.features.measured if len(np.unique(market.X[:, column])) > 5]
     if not curved:
-        return LinearRegression()
+        return LeastSquares()
     splines = SplineTransformer(n_knots=4, extrapolation="linear", include_bias=False)
     return make_pipeline(
-        ColumnTransformer([("curved", splines, curved)], remainder="passthrough"), LinearRegression()
+        ColumnTransformer([("curved", splines, curved)], remainder="passthrough"), LeastSquares()
     )
 
 
@@ -43,8 +46,9 @@ def _forest(market: Market) -> Any:
 
 # Simplest first. The solver is exact for each.
 REGRESSORS: dict[str, Callable[[Market], Any]] = {
-    "linear": lambda market: LinearRegression(),
+    "linear": lambda market: LeastSquares(),
     "elasticity": lambda market: Elasticity(),
+    "curved": lambda market: Elasticity(curved=True),
     "splines": _splines,
     "forest": _forest,
 }
@@ -60,20 +64,43 @@ class Choice:
     r_squared: pd.Series
     actual: np.ndarray
     predicted: np.ndarray
+    fold_sizes: Sequence[int] = ()
 
     @property
     def errors_grow(self) -> bool:
         """Whether larger forecasts clearly came with larger errors."""
+        return _errors_grow(self.actual, self.predicted)
+
+    @property
+    def errors_in_proportion(self) -> bool:
+        """Whether they grew about as fast as the forecast."""
         sizes, forecasts = abs(self.actual - self.predicted).sum(axis=1), self.predicted.sum(axis=1)
-        if min(sizes.std(), forecasts.std()) <= 1e-9 * forecasts.mean():
+        if not (self.predicted > 0).all() or not self.errors_grow:
             return False
-        return pearsonr(sizes, forecasts, alternative="greater").pvalue < 0.01
+        ends = np.quantile(forecasts, [0.1, 0.9])
+        low, high = Elasticity().fit(forecasts[:, None], sizes).predict(ends[:, None])
+        return bool(high / low > (ends[1] / ends[0]) ** PROPORTIONAL)
+
+    @property
+    def drifts(self) -> np.ndarray:
+        """By how much each fold's forecasts were too high on average, beyond two standard errors."""
+        folds = np.split((self.predicted - self.actual).sum(axis=1), np.cumsum(self.fold_sizes)[:-1])
+        noise = np.diff(np.concatenate(folds)).std() / np.sqrt(2) if len(self.actual) > 1 else 0
+        return np.array([fold.mean() - 2 * noise / np.sqrt(len(fold)) for fold in folds])
+
+
+def _errors_grow(actual: np.ndarray, predicted: np.ndarray) -> bool:
+    sizes, forecasts = abs(actual - predicted).sum(axis=1), predicted.sum(axis=1)
+    if min(sizes.std(), forecasts.std()) <= 1e-9 * forecasts.mean():
+        return False
+    return pearsonr(sizes, forecasts, alternative="greater").pvalue < 0.01
 
 
 def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> Choice:
     """The simplest candidate whose error is within one standard error of the best.
 
-    The forest must win by more: it can predict well and still put the price on a lucky step.
+    The forest must win by more: it can predict well and still put the price on a lucky step. Where
+    errors grow with the forecast, each is weighed against it, or a few large rows would decide.
     """
     sample = market.rows(market.sample(most_rows))
     parts, demand = splits(sample, folds), sample.demand.to_numpy()
@@ -83,15 +110,19 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
     predictions = {name: _predict(regressor, inputs, demand, parts) for name, regressor in regressors.items()}
     squares = pd.DataFrame({name: ((actual - each) ** 2).sum(axis=1) for name, each in predictions.items()})
     scores = squares * np.where(squares.columns == "forest", JAGGED_HANDICAP, 1)
+    pooled = np.median(list(predictions.values()), axis=0)
+    if are_small_counts(market.demand) or _errors_grow(actual, pooled):
+        level = pooled.sum(axis=1) / (pooled.sum(axis=1).mean() or 1)
+        scores = scores.div(level + LEAST_FORECAST, axis=0)
     excess = scores.sub(scores[scores.mean().idxmin()], axis=0)
     name = str((excess.mean() <= excess.sem() + 1e-12 * (actual**2).mean()).idxmax())
 
     naive = np.concatenate([demand[test] - demand[train].mean(axis=0) for train, test in parts])
     missed, spread = ((actual - predictions[name]) ** 2).sum(axis=0), (naive**2).sum(axis=0)
     r_squared = 1 - np.divide(missed, spread, out=np.ones_like(spread), where=spread > 0)
-    errors = squares.mean() ** 0.5
+    errors, fit = squares.mean() ** 0.5, pd.Series(r_squared, market.sites)
     return Choice(
-        name, regressors[name], errors, pd.Series(r_squared, market.sites), actual, predictions[name]
+        name, regressors[name], errors, fit, actual, predictions[name], [len(test) for _, test in parts]
     )
 
 
@@ -112,7 +143,7 @@ def _build(candidates: Sequence[Any], market: Market) -> dict[str, Any]:
         if isinstance(candidate, str):
             name = list(REGRESSORS)[find(candidate, list(REGRESSORS), "--regressor")]
             regressor = REGRESSORS[name](market)
-            if name == "splines" and "linear" in regressors and isinstance(regressor, LinearRegression):
+            if name == "splines" and "linear" in regressors and isinstance(regressor, LeastSquares):
                 continue  # there is nothing to curve
         else:
             check_regressor(candidate)

@@ -19,14 +19,24 @@ if TYPE_CHECKING:
 
 PROFITS = ["expected_profit", "tail_profit", "worst_case_profit"]
 MOST_MARKETS = 4  # with figures in the report
+MOST_CONDITIONS = 12  # in the headline
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan:
     """Prices, stock and profits for each situation.
 
-    `warnings` are reasons for doubt; `notes` say what was assumed or cut short. `cost` is minus
-    what the plan maximises, which with no weight on the tail is the worst-case profit.
+    `print` shows them; `table`, `models` and `to_dict()` hold them; `report(path)` and `to_csv(path)` save
+    them. `warnings` are reasons for doubt, and `notes` say what was assumed or cut short. `rows_used` counts
+    the rows fitted, after any summing, and `rows_dropped` the incomplete ones.
+
+    `worst_case_profit` is a cautious estimate of the expected profit, not a floor for one period. `cost`
+    is minus what the plan maximises, which with no weight on the tail is that estimate.
+
+    >>> import pandas as pd
+    >>> history = pd.DataFrame({"price": range(2, 14), "units": range(120, 0, -10)})
+    >>> er.plan(history, price="price", demand="units", unit_cost=2).table.round(1).iloc[0, :3].to_dict()
+    {'price': 8.0, 'stock[units]': 60.0, 'expected_profit': 360.0}
     """
 
     warnings: list[str]
@@ -138,7 +148,8 @@ class Plan:
         if len(models) == 1 or not models.doubts.any():
             models = models.drop(columns="doubts")
         tail = f"tail profit (worst {100 * (1 - self._studies[0].risk.level):g}%)"
-        words = dict(zip(PROFITS, ["expected profit", tail, "worst-case profit"], strict=True))
+        words = dict(zip(PROFITS, ["expected profit", tail, "expected profit, cautiously"], strict=True))
+        table = table.iloc[:, [*range(table.shape[1] - 2), -1, -2]]  # the two estimates side by side
         if len(table) > 1:
             sections = [table.rename(columns=words), models.reset_index()]
         elif len(self._studies) > 1:
@@ -157,6 +168,8 @@ class Plan:
         at = ", ".join(
             f"{name} = {output.readable(values.iloc[0])}" for name, values in self._situations.items()
         )
+        if self._situations.shape[1] > MOST_CONDITIONS:
+            at = "the given conditions"
         scope = (
             f" for {len(self._situations)} situations" if len(self._situations) > 1 else at and f" at {at}"
         )

@@ -1,30 +1,34 @@
-"""A market with its fitted demand model and radius, ready to be planned at any features `x`."""
+"""A market with its fitted demand model, ready to be planned at any features `x`."""
 
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from erd3ro.planning.censoring import uncensored
+from erd3ro.planning.counts import Counts, are_small_counts, price_steps
 from erd3ro.planning.economics import weighted
 from erd3ro.planning.effort import Settings
 from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import Market, evenly
-from erd3ro.planning.regressors import choose_regressor, splits
+from erd3ro.planning.regressors import choose_regressor
+from erd3ro_core.ball import StandardErrors
 from erd3ro_core.learning.model import ResidualModel
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
 from erd3ro_core.scoring import scenario_costs, scenarios_at
 from erd3ro_core.solution import Solution
 from erd3ro_core.solve import solve
-from erd3ro_core.tuning import tune_radius
 
-RADII = np.array([0.02, 0.05, 0.1, 0.25, 0.5, 1])  # in mean absolute residuals
-COVERAGE = 0.8
+MULTIPLE = 1.5  # standard errors. An unbiased forecast is further above the truth 7% of the time
+COVERAGE = 0.8  # of the validation's periods, whose drift the radius must cover
+MOST_PERSISTENCE = 0.9  # correlation of neighbouring errors; at 1 the standard error would be infinite
+KEPT = 0.4  # of the expected profit. A radius that leaves less is near to making "sell nothing" safest
 BAND = (0.1, 0.9)
 LOOSE = 1e-4  # the tolerance for curves
-ROUGH = 1e-3  # and for choosing the radius
+ROUGH = 1e-3  # and for sizing the radius
+
+Radius = float | StandardErrors
 
 
 @dataclass(frozen=True)
@@ -37,57 +41,49 @@ class Outcome:
     expected: float
     tail: float
     worst_case: float
-    radius: float
+    radius: float  # in units of demand, at the chosen price
+    multiple: float | None = None  # the same in standard errors, if it was set so
+    thin: bool = False  # the radius had to be cut
 
 
 class Study:
+    # The defaults are for stored studies that lack these.
+    counts: Counts | None = None
+    recorded: Market | None = None
+
     def __init__(self, market: Market, problem: TwoStageProblem, risk: MeanCVaR, settings: Settings) -> None:
+        self.recorded, market = market, uncensored(market)
         self.market, self.problem, self.risk, self.settings = market, problem, risk, settings
         self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
         self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
-        self.model = self._fit(slice(None))
+        self.model = self._fit()
         self.residuals = self.model.residuals_  # of every row
-        if (count := settings.scenarios) < len(market):
+        if settings.count_salvage is not None and are_small_counts(market.demand):
+            fitted = self.model.predict(_or_none(market.X), market.prices.to_numpy())
+            if (excess := Counts.excess_of(market.demand.to_numpy(), fitted)) is not None:
+                self.counts = Counts(excess, problem.c[1:], settings.count_salvage, risk)
+        self.multiple, self.overpromised = self._multiple() if settings.radius is None else (0.0, False)
+        if (count := settings.scenarios) < len(self.residuals):
             ranked = self.residuals[self.residuals.sum(axis=1).argsort()]
             self.model.residuals_ = ranked[evenly(len(ranked), count)]
             self.model.probabilities_ = np.full(count, 1 / count)
-        self.multiple = 0.0  # the tuned radius, in typical errors
-        self.overpromised = False
         self._weighted = weighted(problem, risk)
 
-    def typical_error(self, x: np.ndarray) -> float:
-        """The mean absolute error at these features and the median price, summed over the sites."""
-        scale = self._scale(x[None], self.market.prices.median().to_numpy()[None])
-        return float((abs(self.model.residuals_).mean(axis=0) * scale).sum())
+    def plan(self, x: np.ndarray) -> Outcome:
+        """At the user's radius; else at the multiple, halved while it would take most of the profit."""
+        if self.settings.radius is not None:
+            return self.outcome(x, float(self.settings.radius))
+        for share in 1, 1 / 2, 1 / 4, 1 / 8, 0:
+            outcome = self.outcome(x, StandardErrors(share * self.multiple))
+            if outcome.worst_case > KEPT * outcome.expected > 0:
+                return replace(outcome, thin=share < 1)
+        return outcome
 
-    def tune(self) -> None:
-        """Find the least multiple of the typical error whose worst case held up on held-out folds.
-
-        It is found on the most ordinary row, so that no situation's plan depends on another situation.
-        """
-        market, rows = self.market, self.market.sample(self.settings.validation_rows)
-        x = market.X[(market.X**2).sum(axis=1).argmin()]
-        error, most = self.typical_error(x), self.most_radius(x)
-        if error <= 1e-9 * abs(market.demand.to_numpy()).mean() or not most:
-            return
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "No radius kept")  # the plan says so itself
-            tuned = tune_radius(
-                self._weighted,
-                self.model if len(rows) == len(market) else self._fit(rows),
-                _or_none(x),
-                radii=list(np.minimum(RADII * error, most)),
-                risk=self.risk,
-                rule="coverage",
-                coverage=COVERAGE,
-                folds=splits(market.rows(rows), self.settings.folds),
-                tol=ROUGH,
-                time_limit=self.settings.time_limit,
-            )
-        self.multiple, self.overpromised = tuned.radius / error, tuned.table.coverage.max() <= 0.5
-
-    def outcome(self, x: np.ndarray, radius: float | None = None, tol: float = 1e-6) -> Outcome:
-        radius = self._radius(x) if radius is None else radius
+    def outcome(self, x: np.ndarray, radius: Radius, tol: float = 1e-6) -> Outcome:
+        multiple = radius.multiple if isinstance(radius, StandardErrors) else None
+        if self.counts:
+            return replace(self._counted(self.counts, x, multiple or 0), multiple=multiple)
+        radius = self._solvable(x, radius)
         solution = self._solve(self._weighted, x, radius, self.risk, tol)
         profits = self._profits(x, solution)
         mean, cost = float(profits.mean()), solution.cost / (1 + self.risk.weight)
@@ -97,51 +93,122 @@ class Study:
             worst = -self._solve(
                 self.problem.fixed(solution.decisions.to_dict()), x, radius, NEUTRAL, tol
             ).cost
+        size = float(solution.radius) if isinstance(radius, StandardErrors) else radius
         # Adding 0 turns -0 into 0.
-        return Outcome(
-            solution.status,
-            cost + 0,
-            solution.decisions + 0,
-            mean + 0,
-            tail + 0,
-            min(worst, mean) + 0,
-            radius,
-        )
+        numbers = cost + 0, solution.decisions + 0, mean + 0, tail + 0, min(worst, mean) + 0
+        return Outcome(solution.status, *numbers, size, multiple)
 
-    def profit_curve(self, x: np.ndarray, prices: np.ndarray, radius: float) -> pd.DataFrame:
-        """Profit at each row of `prices`, with the best stock for that price."""
+    def profit_curve(self, x: np.ndarray, prices: np.ndarray, planned: Outcome) -> pd.DataFrame:
+        """Profit at each row of `prices`, or the nearest that can be charged, with its best stock."""
+        prices = prices.copy()
+        for i in self.problem.ladders:
+            rungs = self.problem.rungs(i)
+            prices[:, i] = rungs[abs(prices[:, [i]] - rungs).argmin(axis=1)]
+        prices, columns = np.unique(prices, axis=0), ["price", "expected", "low", "high"]
+        if counts := self.counts:
+            (means, lowered), price = self._means(x, prices, planned.multiple or 0), prices[:, 0]
+            stock = counts.best_stock(price, lowered)
+            band = (counts.profit_at(price, stock, counts.quantile(level, means)) for level in BAND)
+            return pd.DataFrame(
+                np.column_stack([price, counts.profits(price, stock, means)[0], *band]), columns=columns
+            )
+        radius = StandardErrors(planned.multiple) if planned.multiple and self._follows else planned.radius
         rows = []
         for price in prices:
             held = self._weighted.fixed(dict(enumerate(price)))
             profits = self._profits(x, self._solve(held, x, radius, self.risk, LOOSE))
             rows.append([price.mean(), profits.mean(), *np.quantile(profits, BAND)])
-        return pd.DataFrame(rows, columns=["price", "expected", "low", "high"])
+        return pd.DataFrame(rows, columns=columns)
 
     def demand_band(self, X: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, ...]:
         """The low end, the median and the high end of demand, each as rows by sites."""
-        mean, scale = self.model.predict(_or_none(X), prices), self._scale(X, prices)
-        floor = -np.inf if self.settings.support == "none" else 0
-        errors = np.quantile(self.model.residuals_, [BAND[0], 0.5, BAND[1]], axis=0)
+        mean, levels = self.model.predict(_or_none(X), prices), [BAND[0], 0.5, BAND[1]]
+        if self.counts:
+            return tuple(self.counts.quantile(level, mean) for level in levels)
+        floor, scale = -np.inf if self.settings.support == "none" else 0, self._scale(X, prices)
+        errors = np.quantile(self.model.residuals_, levels, axis=0)
         return tuple(np.maximum(mean + scale * error, floor) for error in errors)
 
-    def _radius(self, x: np.ndarray) -> float:
-        if self.settings.radius is not None:
-            return float(self.settings.radius)
-        return self.multiple and min(self.multiple * self.typical_error(x), self.most_radius(x))
+    def typical_error(self, x: np.ndarray) -> float:
+        """The mean absolute error at these features and the median price, summed over the sites."""
+        scale = self._scale(x[None], self.market.prices.median().to_numpy()[None])
+        return float((abs(self.model.residuals_).mean(axis=0) * scale).sum())
 
-    def most_radius(self, x: np.ndarray) -> float:
-        """The demand whose revenue is half the profit. With twice that, the safest plan sells nothing."""
-        solution = self._solve(self._weighted, x, 0, self.risk, ROUGH)
-        profit = -solution.cost / (1 + self.risk.weight)
-        price = solution.decisions.iloc[: self.market.prices.shape[1]].max()
-        return float(profit / price / 2) if profit > 0 and price > 0 else 0.0
+    def _multiple(self) -> tuple[float, bool]:
+        """How many standard errors the radius has, and whether demand drifted further in most folds.
+
+        The standard error takes the rows for independent and fully seen, and the market for steady.
+        """
+        market, multiple = self.market, MULTIPLE
+        if market.sold_out is not None:
+            multiple /= 1 - market.sold_out.to_numpy().mean()
+        if not market.period or self.typical_error(market.X[-1]) <= 1e-9 * abs(market.demand).max(axis=None):
+            return multiple, False
+        errors = pd.Series(self.residuals.sum(axis=1))
+        if errors.std() and (persistence := min(errors.autocorr(), MOST_PERSISTENCE)) > 2 / np.sqrt(
+            len(errors)
+        ):
+            multiple *= np.sqrt((1 + persistence) / (1 - persistence))
+        error = self._errors(market.X[-1], market.prices.median().to_numpy()[None]).sum()
+        drifts = self.choice.drifts / (error or np.inf)
+        covering = np.quantile(drifts, COVERAGE, method="inverted_cdf")
+        return float(max(multiple, covering)), bool(np.median(drifts) > multiple)
+
+    def _errors(self, x: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """The standard errors, as prices by sites. A regressor that has none gets a linear model's mean."""
+        if self._has_errors:
+            return self.model.forecast(_or_none(x)).standard_errors(prices)
+        leverage = (self.market.X.shape[1] + 2) / len(self.market)
+        sizes = self._scale(np.tile(x, (len(prices), 1)), prices) * np.ones((len(prices), 1))
+        return sizes * np.sqrt(leverage * (self.residuals**2).mean(axis=0))
+
+    @property
+    def _has_errors(self) -> bool:
+        try:
+            return bool(self.model.forecast(_or_none(self.market.X[0])).sampling_error.bases)
+        except ValueError:
+            return False
+
+    @property
+    def _follows(self) -> bool:
+        """Whether the radius can move with the price. That takes a ball without a support."""
+        return len(self.market.sites) == 1 and self.settings.support != "nonnegative" and self._has_errors
+
+    def _solvable(self, x: np.ndarray, radius: Radius) -> Radius:
+        """A radius that cannot follow the price is fixed at the best price without one."""
+        if not isinstance(radius, StandardErrors):
+            return radius
+        if not radius.multiple or self._follows:
+            return radius if radius.multiple else 0.0
+        prices = self._solve(self._weighted, x, 0, self.risk, ROUGH).decisions[: self.market.prices.shape[1]]
+        return float(radius.multiple * self._errors(x, prices.to_numpy()[None]).sum())
+
+    def _counted(self, counts: Counts, x: np.ndarray, multiple: float) -> Outcome:
+        """Every price with its best whole stock, when the mean is lower by so many standard errors."""
+        problem, weight = self.problem, self.risk.weight
+        prices = problem.rungs(0) if problem.ladders else price_steps(problem.lower[0], problem.upper[0])
+        means, lowered = self._means(x, prices[:, None], multiple)
+        stock = counts.best_stock(prices, lowered)
+        worst, worst_tail = counts.profits(prices, stock, lowered)
+        values = (worst + weight * worst_tail) / (1 + weight)
+        i = values.argmax()
+        expected, tail = counts.profits(prices[[i]], stock[[i]], means[[i]])[:, 0].tolist()
+        decisions, radius = pd.Series([prices[i], *stock[i]], problem.names), (means - lowered)[i].sum()
+        return Outcome(
+            "optimal", 0 - float(values[i]), decisions, expected, tail, float(worst[i]), float(radius)
+        )
+
+    def _means(self, x: np.ndarray, prices: np.ndarray, multiple: float) -> tuple[np.ndarray, np.ndarray]:
+        means = self.model.predict(_or_none(np.tile(x, (len(prices), 1))), prices).clip(min=0)
+        return means, (means - multiple * self._errors(x, prices)).clip(min=0) if multiple else means
 
     def _solve(
-        self, problem: TwoStageProblem, x: np.ndarray, radius: float, risk: MeanCVaR, tol: float
+        self, problem: TwoStageProblem, x: np.ndarray, radius: Radius, risk: MeanCVaR, tol: float
     ) -> Solution:
-        limit = self.settings.time_limit
+        # An error in the forecast moves all scenarios alike, as the ball of order ∞ does.
+        order, limit = np.inf if isinstance(radius, StandardErrors) else 1, self.settings.time_limit
         solution = solve(
-            problem, self.model, _or_none(x), radius=radius, risk=risk, tol=tol, time_limit=limit
+            problem, self.model, _or_none(x), radius=radius, order=order, risk=risk, tol=tol, time_limit=limit
         )
         if solution.z is None:
             remedy = "Raise --time-limit." if solution.status == "time_limit" else solution.message
@@ -155,23 +222,23 @@ class Study:
     def _scale(self, X: np.ndarray, prices: np.ndarray) -> np.ndarray | float:
         if self.model.scale_ is None:
             return 1.0
-        sizes = self.model.scale_.predict(np.column_stack([X, prices]))
-        return np.maximum(sizes.reshape(len(prices), -1), self.model._scale_floor)
+        sizes = self.model.scale_.predict(np.column_stack([X, prices])).reshape(len(prices), -1)
+        return np.maximum(sizes, self.model.forecast(_or_none(X[0])).scale_floor)
 
-    def _fit(self, rows: Any) -> ResidualModel:
-        market, support = self.market, self.settings.support
+    def _fit(self) -> ResidualModel:
+        market, support, regressor = self.market, self.settings.support, self.choice.regressor
+        proportional = isinstance(regressor, Elasticity) and self.choice.errors_in_proportion
+        scale = "forecast" if proportional else Elasticity(shrinkage=10)
         model = ResidualModel(
-            self.choice.regressor,
+            regressor,
             support=None if support == "none" else (0, np.inf),
             projection_only=support == "projection",
             residuals=self.settings.residuals,
             folds=self.settings.folds,
-            scale=Elasticity(shrinkage=10) if self.spread == "varying" else None,
+            scale=scale if self.spread == "varying" else None,
             scale_on="all",
         )
-        return model.fit(
-            _or_none(market.X[rows]), market.prices.to_numpy()[rows], market.demand.to_numpy()[rows]
-        )
+        return model.fit(_or_none(market.X), market.prices.to_numpy(), market.demand.to_numpy())
 
 
 def _or_none(features: np.ndarray) -> np.ndarray | None:

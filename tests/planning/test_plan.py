@@ -64,7 +64,7 @@ def test_the_worst_case_loses_the_price_on_each_unit_of_radius(weight):
     assert row.worst_case_profit == pytest.approx(row.expected_profit - 2 * row.price, rel=1e-5)
 
 
-def test_the_tuned_plan_does_not_depend_on_the_units():
+def test_the_default_plan_does_not_depend_on_the_units():
     frame = shop(60).assign(north=lambda f: f.north - np.linspace(0, 12, 60) ** 2 / 8)
     small = plan(frame, **ONE_SITE, period="date")
     large = plan(frame.assign(north=frame.north * 1e5), **ONE_SITE, period="date")
@@ -171,23 +171,15 @@ def test_the_backtest_is_blind_to_the_held_out_periods():
     assert not shifted.inside.any()
 
 
-def test_a_large_problem_steps_down_and_says_so():
-    long = pd.concat([shop(15, seed=i).assign(site=f"shop {i}") for i in range(13)])
-    result = plan(long, **ONE_SITE, site="site")
-    (note,) = (note for note in result.notes if "Stepped down" in note)
-    assert all(words in note for words in ("--regressor", "3 folds", "4 sites"))
-    assert set(result.models.regressor) <= {"linear", "elasticity"}
-    assert (result.models.radius > 0).all()
-
-
-def test_many_sites_with_one_price_borrow_the_radius_of_a_few():
+def test_many_sites_with_one_price_step_down_and_say_so():
     sites = {
-        f"shop {i}": lambda f, i=i: f.north + np.random.default_rng(i + 1).normal(0, 3, 30) for i in range(5)
+        f"shop {i}": lambda f, i=i: f.north + np.random.default_rng(i + 1).normal(0, 3, 20) for i in range(13)
     }
-    result = plan(shop(30).assign(**sites), **{**ONE_SITE, "demand": list(sites)}, regressor="linear")
-    assert "tuned at 4 sites" in result.notes[-1]
-    assert (result.status, len(result.models)) == ("optimal", 5)
-    assert result.models.radius.iloc[0] > 0
+    result = plan(shop(20).assign(**sites), **{**ONE_SITE, "demand": list(sites)})
+    assert all(words in result.notes[-1] for words in ("Stepped down", "--regressor", "3 folds", "--support"))
+    assert set(result.models.regressor) <= {"linear", "elasticity"}
+    assert (result.status, len(result.models)) == ("optimal", 13)
+    assert (result.models.radius > 0).all()
 
 
 def test_a_few_evenly_spread_residuals_stand_for_all():
@@ -234,7 +226,7 @@ def test_the_solver_sees_the_elasticity_that_predict_gives():
     assert pieces(prices)[:, :2] == pytest.approx(model.predict(np.full((999, 1), 0.5), prices[:, None]))
 
 
-def test_a_thin_margin_is_not_tuned_away():
+def test_a_thin_margin_is_not_given_up():
     row = plan(shop(noise=6), **{**ONE_SITE, "unit_cost": 7.5}, regressor="linear").table.iloc[0]
     assert row["stock[north]"] > 0
     assert row.worst_case_profit > 0.4 * row.expected_profit > 0
@@ -270,6 +262,19 @@ TWINS = {"covariates": ["heat", "twin"], "at": {"heat": 2, "twin": 28}}
             "prices seen when 'brand' was 'cheap'",
         ),
         ({"north": lambda f: f.north.where(f.index > 0, f.north[1:].sum())}, {}, "If it is a total"),
+        ({"north": lambda f: f.north.clip(upper=65)}, {}, "--sold-out"),
+        ({"what": lambda f: np.where(f.price < 5, "tea", "cake")}, {}, 'add "what" to --site'),
+        ({"SKU": [17, 18] * 60}, {}, 'add "SKU" to --site'),
+        (
+            {"other": lambda f: f.heat / 5 + 1},
+            {"price": ["price", "other"], "demand": ["south", "north"]},
+            "'south' move with the price of 'north'",
+        ),
+        (
+            {"north": lambda f: f.north - f.index**2 / 300},
+            {"period": "date", "radius": None},
+            "demand shifts",
+        ),
         ({"north": lambda f: f.north - 30}, {}, "negative"),
         (
             {"all": lambda f: f.north + f.south},
@@ -293,6 +298,14 @@ def test_warnings(change, options, warning):
         ({"salvage": 2}, "--salvage"),
         ({"late_cost": 9}, "--transport and --late-cost"),
         ({"price_bounds": (5, 3)}, "crossed"),
+        ({"unit_cost": "cost"}, "'cost' is not a column"),
+        ({"revenue": "heat"}, "not both"),
+        ({"price": ()}, "--revenue"),
+        ({"per": "week"}, "--period"),
+        ({"per": "year"}, "--per is"),
+        ({"ending": -1}, "--ending"),
+        ({"ending": 0.99, "price_bounds": (3, 3.5)}, "Widen the bounds"),
+        ({"sold_out": "heat"}, "yes or no"),
         ({"radius": -1}, "--radius"),
         ({"folds": 1}, "--folds"),
         ({"regressor": "forrest"}, "Did you mean 'forest'"),

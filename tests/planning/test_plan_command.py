@@ -66,8 +66,23 @@ def test_a_messy_file_gives_the_same_plan(run, history):
     Path("history.csv").write_text(f"Sales\n\n{messy}sat;;1;2;3\n", encoding="utf-16")
     _, out, err = run(COMMAND, AT, QUICK)
     assert out.lower() == clean.lower()
-    assert "worst-case profit" in out
+    assert "expected profit, cautiously" in out
     assert "Warning: Dropped 1 of 81 rows" in err
+
+
+def test_a_till_export_on_the_command_line(run, history):
+    days = pd.date_range("2024-01-01", periods=len(history))
+    day = history.assign(
+        day=days, shop="High St", item="tea", cost=1.5, out="no", takings=lambda f: f.price * f.north
+    )
+    pd.concat([day, day]).to_csv("till.csv", index=False)
+    words = "--revenue takings --demand north --period day --per day --sold-out out --ending 0.49 0,99"
+    status, out, _ = run("--unit-cost cost --site shop item till.csv", words, QUICK, "--json")
+    doubled = history.assign(day=days, north=2 * history.north)
+    options = {"unit_cost": 1.5, "ending": [0.49, 0.99], "regressor": "linear", "radius": 1}
+    expected = plan(doubled, price="price", demand="north", period="day", **options)
+    assert (status, json.loads(out)["cost"]) == (0, pytest.approx(expected.cost))
+    assert list(json.loads(out)["decisions"]) == ["price", "stock[High St / tea]"]
 
 
 def test_shipping_for_a_file_of_situations(run):
