@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from numbers import Real
 from types import ModuleType
@@ -26,8 +26,10 @@ from erd3ro_core.builders.scenarios import check_papers_method
 from erd3ro_core.certify import certify
 from erd3ro_core.conflict import explain
 from erd3ro_core.extensive import solve_extensive
+from erd3ro_core.instance.coarse import averaged
+from erd3ro_core.instance.display import showing
 from erd3ro_core.instance.instance import Instance
-from erd3ro_core.instance.progress import Ending, Exhausted, Progress, Unbounded
+from erd3ro_core.instance.progress import Ending, Exhausted, Progress, TimeUp, Unbounded
 from erd3ro_core.instance.shape import pivots, suits_extensive_form
 from erd3ro_core.instance.shifts import check_size
 from erd3ro_core.instance.span import widest_span
@@ -44,6 +46,7 @@ from erd3ro_core.solvers import SOLVERS, backend
 LARGEST_RADIUS = 1e7  # times the size of the outcomes; beyond it their part of the cost is lost in rounding
 ROUGH_TOL = 1e-2  # where it only matters whether there is a decision
 SCOUTING_SHARE = 0.01  # of tol, to which the lifted method solves before one of the paper's
+RELAXATION_TOL, RELAXATION_SECONDS = 1e-4, 0.5  # for a bound after the time limit
 METHODS: dict[str, Callable[[Progress, ModuleType], None]] = {
     "lifted": solve_lifted,
     "extensive": solve_extensive,
@@ -69,6 +72,7 @@ def solve(
     solver: str = "scip",
     tol: float = 1e-6,
     time_limit: float | None = None,
+    progress: bool = False,
 ) -> Solution:
     """Minimise the worst-case risk over the ball around the fitted model's scenarios at the covariates `x`.
 
@@ -80,6 +84,7 @@ def solve(
     solver: "scip" or "gurobi", for whatever is nonconvex or integer. Linear programs go to HiGHS.
     tol: the relative gap between cost and bound that counts as optimal.
     time_limit: in seconds; the result then holds the best decision so far, and its bound.
+    progress: whether to print the time, the cost, the bound and the gap as the solve goes on.
 
     >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [82, 58, 38, 22])
     >>> solution = er.solve(er.pricing_newsvendor(unit_cost=2, price_bounds=(2, 9)), model, radius=1)
@@ -88,7 +93,16 @@ def solve(
     """
     options: dict[str, Any] = {"method": method, "solver": solver, "tol": tol, "time_limit": time_limit}
     return solve_radii(
-        problem, model, x, [radius], order=order, norm=norm, risk=risk, explained=True, **options
+        problem,
+        model,
+        x,
+        [radius],
+        order=order,
+        norm=norm,
+        risk=risk,
+        explained=True,
+        shown=progress,
+        **options,
     )[0]
 
 
@@ -107,6 +121,7 @@ def solve_radii(
     time_limit: float | None = None,
     recycler: Recycler | None = None,
     explained: bool = False,
+    shown: bool = False,
 ) -> list[Solution]:
     """A solution for each radius, each with the whole time limit. The paper's balls share their cuts."""
     started = time.perf_counter()
@@ -123,15 +138,21 @@ def solve_radii(
         else:
             progress = Progress(Instance.of(problem, forecast, risk, ball), tol, deadline)
         _check_ball(progress.instance)
-        chosen = (
-            ("extensive", "highs") if method == "auto" and suits_extensive_form(progress.instance) else None
-        )
-        name, library = chosen or ("lifted" if method == "auto" else method, solver)
+        name, library = _choose(progress.instance, solver) if method == "auto" else (method, solver)
         if recycler and name == "lifted" and not ball.shifts:
             recycler.join(progress)
-        solution = certify(progress, _run(progress, name, library), name, started)
-        if solution.status == "approximate" and DEAR * progress.instance.money < abs(solution.cost) < np.inf:
-            solution = _at_its_real_size(solution, progress, library, started)
+        with showing(progress, started) if shown else nullcontext() as last_row:
+            ending = _run(progress, name, library)
+            if isinstance(ending, TimeUp) and progress.bound == -np.inf and method in ("auto", "lifted"):
+                progress.bound = _bound_at_the_mean(progress, solver)
+            solution = certify(progress, ending, name, started)
+            if (
+                solution.status == "approximate"
+                and DEAR * progress.instance.money < abs(solution.cost) < np.inf
+            ):
+                solution = _at_its_real_size(solution, progress, library, started)
+            if last_row:
+                last_row(solution.cost, solution.bound)
         if explained and solution.status == "infeasible":
             solution = _with_the_cause(solution, progress, solver)
         solutions[ball], started = solution, time.perf_counter()
@@ -156,6 +177,11 @@ def _check_ball(instance: Instance) -> None:
         )
     if ball.shifts:
         check_size(instance)
+
+
+def _choose(instance: Instance, solver: str) -> tuple[str, str]:
+    """The method and the solver that "auto" stands for."""
+    return ("extensive", "highs") if suits_extensive_form(instance) else ("lifted", solver)
 
 
 def _run(progress: Progress, method: str, solver: str) -> Exception | None:
@@ -200,6 +226,15 @@ def _scout(progress: Progress, solver: str) -> Progress | None:
         progress.lower[open_ended] = np.maximum(progress.lower[open_ended], -far)
         progress.upper[open_ended] = np.minimum(progress.upper[open_ended], far)
     return scout
+
+
+def _bound_at_the_mean(progress: Progress, solver: str) -> float:
+    """For a solve that ran out of time before it had a bound: that of the mean scenario alone."""
+    if progress.doubt or not (instance := averaged(progress.instance)):
+        return -np.inf
+    mean = Progress(instance, max(progress.tol, RELAXATION_TOL), time.perf_counter() + RELAXATION_SECONDS)
+    _run(mean, *_choose(instance, solver))
+    return mean.bound if mean.bound < np.inf and not mean.doubt else -np.inf
 
 
 def _at_its_real_size(solution: Solution, first: Progress, solver: str, started: float) -> Solution:

@@ -10,6 +10,7 @@ from erd3ro_core.learning.responses import Affine
 FLAT = 1e-13  # of the largest curvature: a negative one this small is rounding
 # Cutting planes are slow in many dimensions, and the extensive form is slow with many scenarios.
 MANY_DECISIONS, MOST_EXTENSIVE_ENTRIES = 16, 1e6
+FEW_SCENARIOS = 60  # with more, a trust region is quicker, where one applies
 
 
 def pivots(instance: Instance) -> list[int]:
@@ -63,6 +64,8 @@ def price_pieces(instance: Instance, price: int) -> Pieces | None:
 def suits_extensive_form(instance: Instance) -> bool:
     """Whether the problem is linear, and one call of HiGHS likely to be quicker than the lifted method."""
     small = instance.n * len(instance.moves) * instance.problem.W.nnz <= MOST_EXTENSIVE_ENTRIES
+    if not (instance.ball.confined or instance.domain.discrete.any()):
+        small &= instance.n <= FEW_SCENARIOS
     return (
         small
         and not instance.ball.shifts

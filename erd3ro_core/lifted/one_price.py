@@ -14,6 +14,7 @@ from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.lifted.coupling import Coupling
 from erd3ro_core.lifted.envelope import FAR, lowest
 from erd3ro_core.lifted.price_path import PricePath
+from erd3ro_core.lifted.trust_region import TrustRegion, suits_trust_region
 
 HORIZON = 1e4  # times the last breakpoint or the typical price: a cost still falling there is unbounded
 FURTHEST = 1e7  # times the typical price: as far as floating point can follow the cost
@@ -42,8 +43,10 @@ class _Walk:
 
     def __init__(self, progress: Progress, path: PricePath) -> None:
         self.progress, self.path, self.point = progress, path, progress.start.copy()
-        self.envelope, self.planes = path.envelope(), CuttingPlanes(progress, path.free)
         coupled = (progress.lower < progress.upper)[path.free[path.coupled]].any()
+        stabilised = not coupled and suits_trust_region(progress, path.free)
+        self.planes = (TrustRegion if stabilised else CuttingPlanes)(progress, path.free)
+        self.envelope = path.envelope()
         self.coupling = Coupling(progress, path) if coupled else None
         self.t = self.point[path.price] / path.unit
         self.piece = int(np.maximum(path.left - self.t, self.t - path.right).argmin())

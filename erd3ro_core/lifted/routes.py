@@ -9,13 +9,14 @@ from types import ModuleType
 
 import numpy as np
 
-from erd3ro_core.instance.planes import CuttingPlanes, planes_for_the_rest
+from erd3ro_core.instance.planes import CuttingPlanes
 from erd3ro_core.instance.progress import INTERPOLATED, Progress
 from erd3ro_core.instance.shape import is_convex, pivots, price_pieces
 from erd3ro_core.learning.responses import Affine
 from erd3ro_core.lifted.coupling import NoFiniteRange
 from erd3ro_core.lifted.one_price import solve_one_price
 from erd3ro_core.lifted.small_master import solve_small_master
+from erd3ro_core.lifted.trust_region import without_a_price
 
 STAGE_SHARE = 0.1  # of the open gap, which a stage of cutting planes leaves open
 
@@ -24,7 +25,7 @@ def solve_lifted(progress: Progress, solver: ModuleType) -> None:
     instance, held, movable = progress.instance, pivots(progress.instance), progress.lower < progress.upper
     discrete = set(np.flatnonzero(instance.domain.discrete & movable).tolist())
     if not discrete and not movable[held].any():
-        planes = planes_for_the_rest(progress)
+        planes = without_a_price(progress)
         planes.hold(progress.start, instance.start_moments)
         return _descend(progress, planes)
     one_price = len(held) == 1 and movable[held[0]] and discrete <= set(held)

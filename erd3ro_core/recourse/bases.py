@@ -6,9 +6,13 @@ A right-hand side carries one more entry, which multiplies the bounds: 1 for a s
 direction, whose optimum is then the slope of the cost far out along it. A basis gives a dual vector,
 whose product with any right-hand side is a lower bound, and a check matrix, whose product with it is
 nonnegative exactly when the basis is optimal there. Only what no pooled basis settles goes to HiGHS.
+
+In a large LP two points seldom share a basis, and check matrices cost more than they save. The pool then
+does without them, and HiGHS starts each point from the basis at which it last ended.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +20,11 @@ from erd3ro_core.recourse.vertices import dual_vertices
 from erd3ro_core.solvers.highs import WarmLp
 
 POOL_FLOATS = 8_000_000  # bounds the pool's memory
-MOST_BASES, FEWEST_BASES = 2000, 50  # with room for fewer, bases rarely repeat and none is kept
+MOST_BASES, FEWEST_BASES = 2000, 50  # with room for fewer check matrices, none is kept
+FULL = 0.75  # of the capacity: the rest is room for the bases of one more evaluation
+MOST_START_BYTES = 50_000_000  # and that of the points' last bases, a byte a column
+CHECK_HEIGHT = 100  # the check matrix of an LP with this many rows costs about one warm solve
+CREDIT = 100.0  # warm solves that check matrices may cost beyond those that they save
 CHUNK_FLOATS = 200_000  # scenarios go in chunks that stay in the cache
 ROUNDING = 1e-10  # relative to the terms of a sum
 DEAR = 1e4  # a cost of this many times the ordinary ones is a penalty, which is seldom paid
@@ -63,10 +71,11 @@ class BasisPool:
 
         check_rows = height + min(height, int((np.isfinite(lower) & np.isfinite(upper)).sum()))
         room = POOL_FLOATS // (check_rows * (height + 1))
-        self._capacity = min(room, MOST_BASES) if room >= FEWEST_BASES else 0
-        if self._capacity:
+        self._capacity, self._credit = min(room, MOST_BASES), CREDIT * (room >= FEWEST_BASES)
+        if self._credit:
             self._W = np.zeros((height, width))
             self._W[self._row, self._column] = self._values
+        self._starts: dict[int, Any] | None = None  # each point's last basis, once there are no checks
         self.duals = np.empty((0, height + 1))  # in the units of the scaled LP
         self._checks = np.empty((0, check_rows, height + 1))
         self._last_used, self._size, self._clock = np.empty(0), 0, 0
@@ -98,10 +107,13 @@ class BasisPool:
         values, choice = np.empty(len(points)), np.empty(len(points), dtype=np.intp)
         extra: list[np.ndarray] = []  # duals for which the pool has no room
         step = max(CHUNK_FLOATS // max(self._size, self._checks.shape[1] * rhs.shape[1]), 256)
+        lines = self.duals[: self._size] @ rhs
         for start in range(0, len(points), step):
             check_time()
+            if len(lines) < self._size:
+                lines = np.concatenate([lines, self.duals[len(lines) : self._size] @ rhs])
             part = slice(start, start + step)
-            scores = points[part] @ (self.duals[: self._size] @ rhs).T
+            scores = points[part] @ lines.T
             if self._size:
                 choice[part] = best = scores.argmax(axis=1)
                 values[part] = scores[np.arange(len(best)), best]
@@ -109,7 +121,8 @@ class BasisPool:
                 values[part] = -np.inf
             if exact:
                 try:
-                    self._confirm(rhs, points[part], scores, values[part], choice[part], extra, check_time)
+                    outputs = values[part], choice[part], extra
+                    self._confirm(rhs, points[part], start, scores, *outputs, check_time)
                 except InfeasibleRecourse as proof:
                     worst = int((points @ (proof.ray @ rhs)).argmax())
                     raise InfeasibleRecourse(proof.ray / self.row_unit, worst) from None
@@ -120,20 +133,60 @@ class BasisPool:
         self,
         rhs: np.ndarray,
         points: np.ndarray,
+        offset: int,
         scores: np.ndarray,
         values: np.ndarray,
         choice: np.ndarray,
         extra: list[np.ndarray],
         check_time: Callable[[], None],
     ) -> None:
-        """Make `values` and `choice` optimal, in place."""
+        """Make `values` and `choice` optimal, in place, for the points from position `offset` on."""
         sizes = abs(rhs) @ abs(points).max(axis=0)
         magnitude = self.magnitude(sizes * self.row_unit)
         sizes[:-1] += magnitude / 100  # rounding in a check matrix reaches rows that are 0, too
-        tie = 100 * ROUNDING * magnitude
-        unsettled = np.ones(len(points), dtype=bool)
-        trying, basis = np.arange(len(points) if self._size else 0), choice
-        while len(trying):  # each point tries the bases that tie for its best score
+        tie, priced = 100 * ROUNDING * magnitude, self._size > 0
+        waiting = np.arange(len(points))
+        if priced:
+            self._last_used[choice] = self._clock
+            if self._starts is None:
+                waiting = self._unsettled(rhs, points, sizes, scores, values - tie, choice)
+                self._credit += len(points) - len(waiting)
+            waiting = waiting[choice[waiting].argsort(kind="stable")]  # like follows like: few pivots
+        while len(waiting):
+            check_time()
+            first, waiting = waiting[0], waiting[1:]
+            if self._starts is None and self._credit <= 0:
+                self._drop_checks()
+            if self._starts and offset + first in self._starts:
+                self._lp.start_from(self._starts[offset + first])
+            dual, resting = self._solve_one(rhs @ points[first], magnitude)
+            if self._starts is not None and (offset + first) * len(self._q) < MOST_START_BYTES:
+                self._starts[offset + first] = self._lp.start()
+            line = dual @ rhs
+            if priced and self._starts and (dual == self.duals[choice[first]]).all():
+                continue
+            values[first], choice[first] = points[first] @ line, self._size + len(extra)
+            if self._size == self._capacity or extra:
+                extra.append(dual)
+            elif (check := self._keep(dual, resting)) is not None:
+                others = points[waiting]
+                settled = (others @ (check @ rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
+                values[waiting[settled]], choice[waiting[settled]] = others[settled] @ line, choice[first]
+                waiting = waiting[~settled]
+                self._credit += len(others) - len(waiting) - (len(self._W) / CHECK_HEIGHT) ** 2
+
+    def _unsettled(
+        self,
+        rhs: np.ndarray,
+        points: np.ndarray,
+        sizes: np.ndarray,
+        scores: np.ndarray,
+        least: np.ndarray,
+        basis: np.ndarray,
+    ) -> np.ndarray:
+        """The points for which neither their `basis` is optimal, nor another that scores at `least`."""
+        trying, unsettled = np.arange(len(points)), np.ones(len(points), dtype=bool)
+        while len(trying):
             used = np.bincount(basis, minlength=self._size) > 0
             self._last_used[: self._size][used] = self._clock
             checks, position = self._checks[: self._size][used], (used.cumsum() - 1)[basis]
@@ -142,26 +195,13 @@ class BasisPool:
             unsettled[trying], trying = failed, trying[failed]
             scores[trying, basis[failed]] = -np.inf
             basis = scores[trying].argmax(axis=1)
-            tied = scores[trying, basis] >= values[trying] - tie
+            tied = scores[trying, basis] >= least[trying]
             trying, basis = trying[tied], basis[tied]
+        return np.flatnonzero(unsettled)
 
-        waiting = np.flatnonzero(unsettled)
-        if self._size:
-            waiting = waiting[choice[waiting].argsort(kind="stable")]  # like follows like: few pivots
-        while len(waiting):
-            check_time()
-            first, waiting = waiting[0], waiting[1:]
-            dual, resting = self._solve_one(rhs @ points[first], magnitude)
-            line = dual @ rhs
-            values[first], choice[first] = points[first] @ line, self._size + len(extra)
-            if self._size == self._capacity:
-                extra.append(dual)
-                continue
-            check = self._keep(dual, resting)
-            others = points[waiting]
-            settled = (others @ (check @ rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
-            values[waiting[settled]], choice[waiting[settled]] = others[settled] @ line, choice[first]
-            waiting = waiting[~settled]
+    def _drop_checks(self) -> None:
+        self._starts, self._checks = {}, self._checks[:, :0].copy()
+        self._capacity = max(min(POOL_FLOATS // len(self.row_unit), MOST_BASES), self._capacity)
 
     def _solve_one(self, rhs: np.ndarray, magnitude: float) -> tuple[np.ndarray, np.ndarray | None]:
         """The optimal dual, and the bound at which each nonbasic variable rests (None: all at 0)."""
@@ -174,9 +214,10 @@ class BasisPool:
         status = self._lp.solve()
         if status == "unbounded":
             raise UnboundedRecourse
-        w, dual = self._lp.solution() if status == "optimal" else (0 * self._q, self._lp.farkas())
+        dual = self._lp.multipliers() if status == "optimal" else self._lp.farkas()
         resting, constant = None, 0.0
         if not self._conic:
+            w = self._lp.solution()[0] if status == "optimal" else 0 * self._q
             used = np.bincount(self._column, dual[self._row] * self._values, len(w))
             reduced = (self._q if status == "optimal" else 0) - used
             low, high = (np.where(np.isfinite(b), b, 0) for b in (self._lower, self._upper))
@@ -188,14 +229,18 @@ class BasisPool:
             raise InfeasibleRecourse(np.append(dual, constant), 0)
         return np.concatenate((dual, (constant,))), resting
 
-    def _keep(self, dual: np.ndarray, resting: np.ndarray | None) -> np.ndarray:
-        """Pool the basis that HiGHS now holds, and return its check matrix."""
+    def _keep(self, dual: np.ndarray, resting: np.ndarray | None) -> np.ndarray | None:
+        """Pool the basis that HiGHS now holds, and return its check matrix if it gets one."""
         if self._size == len(self.duals):
             grown = min(4 * self._size + 32, self._capacity)
             self.duals, self._checks, self._last_used = (
                 np.concatenate([a, np.zeros((grown - len(a), *a.shape[1:]))])
                 for a in (self.duals, self._checks, self._last_used)
             )
+        self.duals[self._size], self._last_used[self._size] = dual, self._clock
+        self._size += 1
+        if self._starts is not None:
+            return None
         basic, loose = self._lp.basis()
         height = len(self._W)
         # [W_basic, -I_loose] (w_basic, slack) = rhs - W_nonbasic w_nonbasic
@@ -211,17 +256,15 @@ class BasisPool:
         above, below = low > -np.inf, high < np.inf
         rows = np.concatenate([solved[above], -solved[below]])
         rows[:, -1] += np.concatenate([-low[above], high[below]])
-        check = self._checks[self._size]
+        check = self._checks[self._size - 1]
         check[: len(rows)], check[len(rows) :] = rows, 0
-        self.duals[self._size], self._last_used[self._size] = dual, self._clock
-        self._size += 1
         return check
 
     def _make_room(self) -> None:
-        """Once the pool is full, keep the half that was used last."""
+        """Once the pool is nearly full, keep the half that was used last."""
         self._clock += 1
-        if self._size == self._capacity > 0:
-            kept = np.argsort(-self._last_used, kind="stable")[: self._capacity // 2]
+        if self._size > FULL * self._capacity:
+            kept = np.argsort(-self._last_used[: self._size], kind="stable")[: self._capacity // 2]
             for array in (self.duals, self._checks, self._last_used):
                 array[: len(kept)] = array[kept]
             self._size = len(kept)

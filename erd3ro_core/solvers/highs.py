@@ -23,6 +23,8 @@ _STATUSES: dict[Any, Any] = {
 DUAL_TOLERANCE, ZERO = 1e-9, 1e-12  # ZERO is the least entry that HiGHS can be told to keep
 FALLBACK_TOLERANCES = (1e-9, 1e-7)  # after numerical trouble
 TOLERANCES = 1e-10, 1e-8  # the finest and the coarsest for a whole program, which takes a tenth of its gap
+# From a given basis few pivots follow. Steepest-edge weights and perturbed costs take more than they save.
+FEW_PIVOTS = {"simplex_dual_edge_weight_strategy": 1, "dual_simplex_cost_perturbation_multiplier": 0.0}
 _ERROR = highspy.HighsStatus.kError
 _ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
@@ -71,6 +73,11 @@ class WarmLp:
         if basis.valid:
             self._highs.setBasis(basis)
 
+    def drop_rows(self, which: np.ndarray) -> None:
+        """The basis stays if they all have slack."""
+        self._highs.deleteRows(len(which), which.astype(np.int32))
+        self._height -= len(which)
+
     def set_sides(self, sides: np.ndarray) -> None:
         rows = np.arange(self._height, dtype=np.int32)
         self._highs.changeRowsBounds(self._height, rows, sides, np.full(self._height, np.inf))
@@ -97,6 +104,18 @@ class WarmLp:
         """The optimal x and the rows' multipliers."""
         solution = self._highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
+
+    def multipliers(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def start(self) -> Any:
+        """The present basis, for `start_from`."""
+        return self._highs.getBasis()
+
+    def start_from(self, start: Any) -> None:
+        for option in FEW_PIVOTS.items():
+            self._highs.setOptionValue(*option)
+        self._highs.setBasis(start)
 
     def basis(self) -> tuple[np.ndarray, np.ndarray]:
         """The basic columns, and the rows with slack."""
