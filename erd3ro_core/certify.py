@@ -12,6 +12,7 @@ from erd3ro_core.instance.progress import LEAST_GAP, Progress, TimeUp, Unbounded
 from erd3ro_core.instance.space import DECISION, MULTIPLIER
 from erd3ro_core.instance.span import widest_span
 from erd3ro_core.recourse.bases import UnboundedRecourse
+from erd3ro_core.recourse.primal import endless_variables
 from erd3ro_core.solution import FEWEST_DIGITS, Solution, Status
 
 FEASIBLE = 1e-8  # a row may be missed by this share of its terms
@@ -22,11 +23,14 @@ ZERO_COST, ZERO_GAP = 1e-9, 1e-8  # of the typical cost: a cost of 0 has no rela
 CONTRADICTION = 1e-9  # of the typical cost: a bound that is higher than a cost by more is no rounding
 DIGITS = (FEWEST_DIGITS, 9, 12, 17)
 ROUNDING = "Rounding kept the gap from closing. The cost is true."
+STILL_FALLING = "The cost is true. It still falls as far out as was searched, but too slowly to call endless."
 CONTRADICTED = "The solver's bound lies above a true cost, so none is claimed. The cost is true."
 
 
 def certify(progress: Progress, ending: Exception | None, method: str, started: float) -> Solution:
     instance, z, cost, digits = progress.instance, None, np.inf, FEWEST_DIGITS
+    if isinstance(ending, Unbounded) and -instance.money < progress.cost - instance.problem.offset < np.inf:
+        progress.doubt, ending = f"{STILL_FALLING} {_remedy(instance)}", None
     if isinstance(ending, Unbounded | UnboundedRecourse):
         return _solution(
             progress, "unbounded", None, -np.inf, -np.inf, _why_unbounded(instance, ending), method, started
@@ -173,7 +177,8 @@ def _solution(
 
 def _why_unbounded(instance: Instance, ending: Exception) -> str:
     if isinstance(ending, UnboundedRecourse):
-        return "The second stage's cost has no lower limit. Bound its variables, or check the signs of q."
+        along = ", ".join(endless_variables(instance.problem, instance.units.recourse))
+        return f"The second stage's cost falls without limit along {along}. Bound that, or check its cost."
     names = instance.problem.names
     name = names[ending.args[0]] if ending.args and ending.args[0] < len(names) else "a decision"
     return f"The cost falls without limit as {name} grows in size. Give it a finite bound."

@@ -159,32 +159,32 @@ class TwoStageProblem(Remade):
         >>> er.pricing_newsvendor(2, (2, 9)).fixed({"price": 5}).upper
         array([ 5., inf])
         """
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower, upper, ladders = self.lower.copy(), self.upper.copy(), dict(self.ladders)
         for name, value in checking.items("fixed", decisions, '{"price": 5}'):
-            i = self.index(name)
-            lower[i] = upper[i] = finite_array(self.names[i], value, ())
-        ladders = {i: rungs for i, rungs in self.ladders.items() if i not in map(self.index, decisions)}
+            for i in self._family(name):
+                lower[i] = upper[i] = finite_array(self.names[i], value, ())
+                ladders.pop(i, None)
         return self._with(lower=frozen(lower), upper=frozen(upper), ladders=ladders)
 
     def among(self, ladders: Mapping[Any, ArrayLike]) -> TwoStageProblem:
         """A copy in which each decision, by name or position, takes only the listed values.
 
-        Values outside the decision's bounds are left out. Each of the rest goes through `predict()`.
+        Values outside its bounds, or off an earlier ladder, are left out. The rest go through `predict()`.
 
         >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [80, 60, 40, 20])
         >>> problem = er.pricing_newsvendor(2, (2, 9)).among({"price": [3.99, 4.99, 6.49]})
         >>> float(er.solve(problem, model).z[0])
         6.49
         """
-        given = {}
+        listed = dict(self.ladders)
         for name, values in checking.items("among", ladders, '{"price": [4.99, 5.99]}'):
-            values = sorted(values) if isinstance(values, set | frozenset) else values
-            given[self.index(name)] = frozen(
-                np.unique(finite_array(f"The values of {name}", values, (None,)))
-            )
-        twin = self._with(ladders={**self.ladders, **given})
-        for i in given:
-            twin.rungs(i)
+            values = sorted(values) if isinstance(values, set | frozenset) else np.atleast_1d(values)
+            rungs = np.unique(finite_array(f"The list of values for {name}", values, (None,)))
+            for i in self._family(name):
+                listed[i] = frozen(np.intersect1d(listed.get(i, rungs), rungs))
+        twin = self._with(ladders=listed)
+        for i in listed:
+            twin.rungs(i)  # raises if none is left
         return twin
 
     def constrained(
@@ -202,10 +202,7 @@ class TwoStageProblem(Remade):
             raise ValueError('A row needs terms and a limit, as in constrained({"stock": 2}, upper=100).')
         row = np.zeros(len(self.c))
         for name, coefficient in checking.items("constrained", terms, '{"stock": 2}'):
-            family = [
-                i for i, own in enumerate(self.names) if own.startswith(f"{name}[") and name not in self.names
-            ]
-            row[family or self.index(name)] += finite_array(f"The coefficient of {name}", coefficient, ())
+            row[self._family(name)] += finite_array(f"The coefficient of {name}", coefficient, ())
         label = f"constraint {len(self.A_lower)} on {', '.join(map(str, terms))}"
         low, high = checking.read_bounds("lower and upper", (lower, upper), [label])
         return self._with(
@@ -252,6 +249,11 @@ class TwoStageProblem(Remade):
     @cached_property
     def A(self) -> np.ndarray:
         return frozen(self.sparse.A.toarray())
+
+    def _family(self, name: Decision) -> list[int]:
+        """The decision's position, or those of "stock[...]" for "stock"."""
+        members = [i for i, own in enumerate(self.names) if own.startswith(f"{name}[")]
+        return members if members and name not in self.names else [self.index(name)]
 
     def _with(self, **first_stage: Any) -> TwoStageProblem:
         """A copy with another set of decisions. It has the same second stage, and so shares its bases."""

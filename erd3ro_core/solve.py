@@ -278,8 +278,9 @@ def _with_the_cause(solution: Solution, progress: Progress, solver: str) -> Solu
     entry = "an uncertain entry"
     if progress.culprit is not None:
         entry = repr(instance.problem.uncertain_names[instance.outlook.entries[progress.culprit]])
+    smaller = "a smaller radius" if instance.ball.order == np.inf else "order=np.inf or radius=0"
     raise ValueError(
         f"With this radius the cost is infinite: the recourse is not complete, and the ball holds "
         f"values of {entry} for which no decision has a feasible second stage. Add a penalised slack "
-        "to its constraints, bound it with ResidualModel(support=...) or order=np.inf, or use radius=0."
+        f"to its constraints, bound it with ResidualModel(support=...), or use {smaller}."
     )

@@ -1,6 +1,7 @@
 """The CPLEX LP format, as modelling tools and people write it."""
 
 import re
+import warnings
 from collections import deque
 from math import inf
 
@@ -36,6 +37,14 @@ def read_lp(lines: list[str]) -> WrittenModel:
                 variable.integer = True
                 if section == "binary":
                     binary.append(variable)
+    used = {
+        name
+        for terms in (model.objective, *(row.terms for row in model.rows))
+        for names in terms
+        for name in names
+    }
+    if not words.writer and (unused := [name for name in model.variables if name not in used]):
+        warnings.warn(f"{unused[:5]} are in no row and cost nothing. Is a name misspelt?", stacklevel=2)
     for variable in binary:
         variable.lower, variable.upper = max(variable.lower, 0), min(variable.upper, 1)
     for constant in filter(None, map(GLPK_CONSTANT.match, lines)):

@@ -39,6 +39,8 @@ TOKEN = re.compile(
 SYNTAX = re.compile(
     rf"[-+*^\[\]]|\]?/2?|\^2|[<>=]{{1,2}}|->|[-+]?{NUMBER}|[-+]inf(?:inity)?|.*:", re.IGNORECASE
 )
+# By the format's rules these are names, but a person who writes one means arithmetic.
+ARITHMETIC = re.compile(r"[(/].*|.*[−–—×·≤≥].*|[^(]*\).*|.*\([^)]*|[^(\[]*/[\d.]+")
 HYPHENATED = re.compile(rf"{NAME}(?:-{NAME})++")
 
 
@@ -119,7 +121,13 @@ class Words:
                     yield from (Token("name", word, number) for word in run)
                 else:
                     for match in TOKEN.finditer(" ".join(run)):
-                        yield Token(kind := str(match.lastgroup), match[kind], number)
+                        kind = str(match.lastgroup)
+                        if kind == "name" and not self.writer and ARITHMETIC.fullmatch(match[kind]):
+                            raise ValueError(
+                                f"line {number}: {match[kind][:60]!r} would be read as a name. An LP file "
+                                "has no brackets or division: multiply out, and use plain + - <= >= signs."
+                            )
+                        yield Token(kind, match[kind], number)
         yield Token("stop", "the section's end", body[-1][0])
 
 

@@ -29,11 +29,8 @@ def typical_sizes(
     moments: np.ndarray,
     money: float = 0,
 ) -> Units:
-    """From a typical point and its moments, and the typical cost if that is known.
-
-    A decision's size is how much of it changes some right-hand side by that side's own size.
-    """
-    forecast, domain, driving = outlook.forecast, outlook.domain, outlook.driving
+    """From a typical point and its moments, and the typical cost if that is known."""
+    forecast, driving = outlook.forecast, outlook.driving
     mean, scale, radius = outlook.split(moments)
     sizes = abs(mean) + scale * np.maximum(forecast.residuals.max(axis=0), -forecast.residuals.min(axis=0))
     outcomes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
@@ -43,21 +40,15 @@ def typical_sizes(
     terms = space.term_sizes(outcomes)
     rows, w_units, costs = recourse.units(_row_sizes(space, terms, known))
     effect = (terms[:-1] @ space.monomial_slopes(known)) / np.where(rows > 0, rows, np.inf)[:, None]
-    with np.errstate(divide="ignore"):
-        point = 1 / effect.max(axis=0)
-    point[driving] = np.where(known[driving] > 0, known[driving], point[driving])
-    reach = np.maximum(abs(domain.lower), abs(domain.upper))
-    if len(domain.rows):
-        point[DECISION] = _through_rows(abs(domain.rows), point[DECISION], reach[DECISION])
-    point = np.minimum(np.maximum(point, domain.integer), reach)
-    point[(point == 0) | (point == np.inf)] = 1
+    point = _decision_sizes(space, outlook, effect, known, ordinary(costs) * costs.any())
 
     point[MULTIPLIER] = 0
     first = (abs(space.first_cost) * space.monomials(point))[1:]
     limit = DEAR * ordinary(np.append(costs, first))
     money = money or float(costs[costs <= limit].sum()) or float(first[first <= limit].sum()) or 1.0
     dear = recourse.has_penalty or bool((costs > limit).any())
-    point[MULTIPLIER] = money / outcomes.sum()
+    uneven = outcomes.sum() / outcomes.min()  # λ may be set by the smallest outcome as well as the largest
+    point[MULTIPLIER] = money / outcomes.sum() * (uneven**0.5 if uneven > DEAR else 1)
     reach = np.maximum(abs(recourse.lower), abs(recourse.upper))
     w_units = np.minimum(w_units, np.where(reach > 0, reach, np.inf))
     w_units[np.isinf(w_units)] = money / np.where(recourse.q, abs(recourse.q), money)[np.isinf(w_units)]
@@ -66,6 +57,34 @@ def typical_sizes(
     features = np.append(np.tile(outcomes, len(forecast.residuals)), radius) if outlook.projected else None
     lifted = space.lift(point, moment_units if features is None else features)
     return Units(point, outcomes, moment_units, w_units, lifted, money, dear)
+
+
+def _decision_sizes(
+    space: Space, outlook: Outlook, effect: np.ndarray, known: np.ndarray, money: float
+) -> np.ndarray:
+    """How much of each decision changes some row by that row's own size, given each one's `effect` on each.
+
+    A big-M row would make it look tiny, so rows that hold an outcome are trusted over the others.
+    """
+    domain, driving, uncertain = outlook.domain, outlook.driving, space.T[:, :-1].any(axis=(0, 2))
+    anchored, reach = effect[uncertain].any(axis=0), np.maximum(abs(domain.lower), abs(domain.upper))
+    weakest = effect.min(axis=0, where=(effect > 0) & (uncertain[:, None] | ~anchored), initial=np.inf)
+    with np.errstate(divide="ignore"):
+        sizes = 1 / effect.max(axis=0, where=effect <= DEAR * weakest, initial=0)
+    sizes[driving], anchored[driving] = np.where(known[driving] > 0, known[driving], sizes[driving]), True
+    if len(domain.rows):
+        links = abs(domain.rows) * np.append(False, ~domain.discrete[DECISION])
+        linked = np.append(
+            _through_rows(links, np.where(anchored, sizes, np.inf)[DECISION], reach[DECISION]), 0
+        )
+        sizes = np.where((DEAR * sizes < linked) & (linked < np.inf), linked, sizes)
+        sizes[DECISION] = _through_rows(abs(domain.rows), sizes[DECISION], reach[DECISION])
+    cost = space.first_cost[1 : 1 + len(sizes)]
+    pays = ~anchored & ((cost < 0) | (cost > 0) & (domain.lower < 0))  # its cost must not vanish in an LP
+    sizes[pays] = np.maximum(sizes[pays], money / (DEAR * abs(cost[pays])))
+    sizes = np.minimum(np.maximum(sizes, domain.integer), reach)
+    sizes[(sizes == 0) | (sizes == np.inf)] = 1
+    return sizes
 
 
 def _row_sizes(space: Space, terms: np.ndarray, point: np.ndarray) -> np.ndarray:

@@ -2,10 +2,13 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.bases import LP_TOLERANCE, ordinary
 from erd3ro_core.solvers.highs import WarmLp
+
+MOST_NAMES = 5
 
 
 def minimisers(
@@ -25,3 +28,12 @@ def minimisers(
         if lp.solve() == "optimal":
             found[k] = (lp.solution()[0] * w_units).clip(problem.w_lower, problem.w_upper) + 0.0
     return found
+
+
+def endless_variables(problem: TwoStageProblem, w_units: np.ndarray) -> list[str]:
+    """The names of a few variables along which an unbounded second stage's cost falls."""
+    W, q = problem.W * w_units, problem.q * w_units
+    sizes = abs(W).max(axis=1).toarray()[:, None]
+    box = np.column_stack([-1.0 * np.isinf(problem.w_lower), np.isinf(problem.w_upper)])
+    ray = linprog(q / ordinary(q), -W / np.where(sizes > 0, sizes, 1), np.zeros(len(sizes)), bounds=box).x
+    return [problem.recourse_names[j] for j in np.flatnonzero(ray * q < 0)[:MOST_NAMES]]

@@ -156,12 +156,17 @@ def dear_slack(case, rng):
 
 def dear_block(case, rng):
     """A row of its own, whose dear slack is needed only if the last decision falls under -1."""
-    _take_rows(case, np.r_[np.arange(len(case.h)), 0])
-    for part in (case.W, case.T, case.h_z, *case.T_z.values(), *case.h_zz.values()):
-        part[-1] = 0
+    _add_blank_row(case)
     case.h[-1], case.h_z[-1, -1] = -1, -1
     case.W, case.q = np.c_[case.W, np.eye(len(case.h))[-1]], np.r_[case.q, 10.0 ** rng.choice([4, 6, 9])]
     case.w_lower, case.w_upper = np.r_[case.w_lower, 0], np.r_[case.w_upper, np.inf]
+
+
+def big_m_on_a_stock(case, rng):
+    """A recourse variable that is at most 4 anyway is also at most 5 + M times the last decision."""
+    M = 10.0 ** rng.choice([4, 7, 10])
+    _add_blank_row(case)
+    case.W[-1, 1], case.h_z[-1, -1], case.h[-1] = -1, -M, -5
 
 
 def big_m(case, rng):
@@ -182,6 +187,12 @@ def permuted(case, rng):
     case.W, case.q, case.w_lower, case.w_upper = case.W[:, w], case.q[w], case.w_lower[w], case.w_upper[w]
 
 
+def _add_blank_row(case):
+    _take_rows(case, np.r_[np.arange(len(case.h)), 0])
+    for part in (case.W, case.T, case.h_z, *case.T_z.values(), *case.h_zz.values()):
+        part[-1] = 0
+
+
 def _take_rows(case, rows):
     case.W, case.T, case.h, case.h_z = case.W[rows], case.T[rows], case.h[rows], case.h_z[rows]
     case.T_z, case.h_zz = (
@@ -190,8 +201,8 @@ def _take_rows(case, rows):
 
 
 REWRITES = {
-    loose_bounds: 0.3, redundant_rows: 0.3, dear_slack: 0.2, dear_block: 0.1, big_m: 0.1, row_units: 0.4,
-    column_units: 0.4, outcome_units: 0.3, money_units: 0.4, permuted: 0.5,
+    loose_bounds: 0.3, redundant_rows: 0.3, dear_slack: 0.2, dear_block: 0.1, big_m_on_a_stock: 0.15,
+    big_m: 0.1, row_units: 0.4, column_units: 0.4, outcome_units: 0.3, money_units: 0.4, permuted: 0.5,
 }  # fmt: skip
 
 

@@ -102,3 +102,14 @@ def test_mps_conventions():
 def test_what_cannot_be_read_is_located(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text.splitlines())
+
+
+@pytest.mark.parametrize("row", ["2 (x + 5) <= 9", "2(x) <= 9", "x/2 <= 9", "\u2212x >= -9", "3 × x <= 9"])
+def test_arithmetic_that_the_format_would_take_for_a_name_is_refused(row):
+    with pytest.raises(ValueError, match="line 4"):
+        read_lp(["Minimize", " x", "Subject To", row, "End"])
+
+
+def test_a_bound_on_a_misspelt_name_warns():
+    with pytest.warns(UserWarning, match="stok"):
+        read_lp(["Minimize", " stock", "Subject To", " stock >= 1", "Bounds", " stok <= 5", "End"])

@@ -50,6 +50,7 @@ def test_stock_in_packs_survives_copies():
         packs.constrained({0: 1}, lower=1),
     ):
         assert er.solve(problem, DEMANDS).z == [24]
+    assert er.solve(packs.among({"stock": [12, 20]}), DEMANDS).z == [12]
     assert er.solve(packs.fixed({"stock": 5}), DEMANDS).z == [5]
 
 

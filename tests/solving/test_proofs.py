@@ -80,9 +80,34 @@ def test_a_dear_penalty_is_proved_or_named(method, penalty, radius):
 
 
 @every_method
+@pytest.mark.parametrize("M", [1e6, 1e8, 1e11])
+def test_a_big_m_on_a_continuous_decision(method, M):
+    """Any stock at all earns a bonus of 30."""
+    bonus = {"q": [5, -1], "W": [[1, 0], [0, -1]], "T": [[1], [0]], "h": [0, 0], "h_z": [[-1], [-M]]}
+    solution = er.solve(rush(**bonus, recourse_bounds=(0, [np.inf, 30])), DEMANDS, method=method)
+    assert solution.bound <= BEST - 30 + 1e-9 and solution.cost == pytest.approx(BEST - 30)
+    assert solution.status == "optimal" or method != "auto" and M > 1e7
+
+
+def test_outcomes_in_very_different_units():
+    twins = er.TwoStageProblem(
+        c=[2, 2],
+        q=[5, 5],
+        W=np.eye(2),
+        T=np.diag([1, 1e-9]),
+        h=[0, 0],
+        h_z=-np.eye(2),
+        recourse_bounds=(0, None),
+    )
+    model = er.ResidualModel().fit(None, None, np.outer([10, 20, 35], [1, 1e9]))
+    assert_proves(er.solve(twins, model, radius=2), 2 * BEST + 2 * 5)
+
+
+@every_method
 def test_an_endless_recourse_without_a_decision_is_infeasible(method):
     endless = {"q": [-1], "bounds": (0, 1)}
-    assert er.solve(rush(**endless), DEMANDS, method=method).status == "unbounded"
+    solution = er.solve(rush(**endless, recourse_names=["gift"]), DEMANDS, method=method)
+    assert solution.status == "unbounded" and "gift" in solution.message
     assert er.solve(rush(**endless, constraints=([[1]], 2, 3)), DEMANDS, method=method).status == "infeasible"
 
 
