@@ -176,8 +176,7 @@ def _solution(
 
 
 def _why_unbounded(instance: Instance, ending: Exception) -> str:
-    if isinstance(ending, UnboundedRecourse):
-        along = ", ".join(endless_variables(instance.problem, instance.units.recourse))
+    if along := ", ".join(endless_variables(instance.problem, instance.units.recourse)):
         return f"The second stage's cost falls without limit along {along}. Bound that, or check its cost."
     names = instance.problem.names
     name = names[ending.args[0]] if ending.args and ending.args[0] < len(names) else "a decision"

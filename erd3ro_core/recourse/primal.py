@@ -9,6 +9,7 @@ from erd3ro_core.recourse.bases import LP_TOLERANCE, ordinary
 from erd3ro_core.solvers.highs import WarmLp
 
 MOST_NAMES = 5
+FALLING = 1e-7  # a gentler slope is within the LP's tolerance of 0
 
 
 def minimisers(
@@ -31,9 +32,10 @@ def minimisers(
 
 
 def endless_variables(problem: TwoStageProblem, w_units: np.ndarray) -> list[str]:
-    """The names of a few variables along which an unbounded second stage's cost falls."""
+    """The names of a few variables along which the second stage's cost falls without limit, if it does."""
     W, q = problem.W * w_units, problem.q * w_units
     sizes = abs(W).max(axis=1).toarray()[:, None]
     box = np.column_stack([-1.0 * np.isinf(problem.w_lower), np.isinf(problem.w_upper)])
-    ray = linprog(q / ordinary(q), -W / np.where(sizes > 0, sizes, 1), np.zeros(len(sizes)), bounds=box).x
-    return [problem.recourse_names[j] for j in np.flatnonzero(ray * q < 0)[:MOST_NAMES]]
+    found = linprog(q / ordinary(q), -W / np.where(sizes > 0, sizes, 1), np.zeros(len(sizes)), bounds=box)
+    falling = np.flatnonzero(found.x * q < 0) if found.success and found.fun < -FALLING else []
+    return [problem.recourse_names[j] for j in falling[:MOST_NAMES]]

@@ -25,6 +25,7 @@ FALLBACK_TOLERANCES = (1e-9, 1e-7)  # after numerical trouble
 TOLERANCES = 1e-10, 1e-8  # the finest and the coarsest for a whole program, which takes a tenth of its gap
 # From a given basis few pivots follow. Steepest-edge weights and perturbed costs take more than they save.
 FEW_PIVOTS = {"simplex_dual_edge_weight_strategy": 1, "dual_simplex_cost_perturbation_multiplier": 0.0}
+STEEP = 1e3  # a steeper row is scaled down, or its multiplier's wrong sign could hide in the dual tolerance
 _ERROR = highspy.HighsStatus.kError
 _ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
@@ -40,10 +41,15 @@ class WarmLp:
             small_matrix_value=ZERO,
         )
         self._columns, self._height = np.arange(len(cost), dtype=np.int32), 0
+        self._shrunk: np.ndarray | None = None  # each row's factor, once there is a steep one
         self._highs.addVars(len(cost), lower, upper)
         self.set_cost(cost)
 
     def add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
+        if self._shrunk is not None or abs(rows).max(initial=0) > STEEP:
+            factors = STEEP / abs(rows).max(axis=1, initial=STEEP)
+            self._shrunk = np.append(np.ones(self._height) if self._shrunk is None else self._shrunk, factors)
+            rows, sides = rows * factors[:, None], sides * factors
         if len(sides) == 1:  # the usual case, and three times as quick
             self._added(self._highs.addRow(sides[0], np.inf, len(self._columns), self._columns, rows[0]), 1)
         else:
@@ -68,7 +74,7 @@ class WarmLp:
         """Swap the rows for as many others, keeping the basis."""
         basis = self._highs.getBasis()
         self._highs.deleteRows(self._height, np.arange(self._height, dtype=np.int32))
-        self._height = 0
+        self._height, self._shrunk = 0, None
         self.add_rows(rows, sides)
         if basis.valid:
             self._highs.setBasis(basis)
@@ -77,10 +83,11 @@ class WarmLp:
         """The basis stays if they all have slack."""
         self._highs.deleteRows(len(which), which.astype(np.int32))
         self._height -= len(which)
+        self._shrunk = None if self._shrunk is None else np.delete(self._shrunk, which)
 
     def set_sides(self, sides: np.ndarray) -> None:
         rows = np.arange(self._height, dtype=np.int32)
-        self._highs.changeRowsBounds(self._height, rows, sides, np.full(self._height, np.inf))
+        self._highs.changeRowsBounds(self._height, rows, self._by_row(sides), np.full(self._height, np.inf))
 
     def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
@@ -103,10 +110,14 @@ class WarmLp:
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The optimal x and the rows' multipliers."""
         solution = self._highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
+        return np.array(solution.col_value), self._by_row(solution.row_dual)
 
     def multipliers(self) -> np.ndarray:
-        return np.array(self._highs.getSolution().row_dual)
+        return self._by_row(self._highs.getSolution().row_dual)
+
+    def _by_row(self, values: Any) -> np.ndarray:
+        """Sides on their way in, and multipliers on their way out, take their rows' factors."""
+        return np.asarray(values) if self._shrunk is None else self._shrunk * values
 
     def start(self) -> Any:
         """The present basis, for `start_from`."""
@@ -127,7 +138,7 @@ class WarmLp:
         _, found, ray = self._highs.getDualRay()
         if not self._highs.getNumNz():  # HiGHS gives none when every row reads 0 ≥ side
             found, ray = True, self._highs.getLp().row_lower_
-        ray = np.maximum(ray, 0)
+        ray = np.maximum(self._by_row(ray), 0)
         if not (found and ray.any()):
             raise _trouble("no proof of infeasibility")
         return ray / ray.sum()

@@ -59,6 +59,7 @@ def bounds(model):
     return {name: tuple(vars(variable).values()) for name, variable in model.variables.items()}
 
 
+@pytest.mark.filterwarnings("ignore:.*misspelt")
 def test_lp_spellings():
     model = read_lp(LP.splitlines())
     assert model.objective == {("x",): 2, ("y",): 10, (): -3, ("x", "y"): 2, ("x", "x"): 0.5}

@@ -121,6 +121,7 @@ def damaged(content, rng):
 
 @pytest.mark.filterwarnings("ignore:Only the first")
 @pytest.mark.parametrize("kind", ["lp", "mps"])
+@pytest.mark.filterwarnings("ignore:.*misspelt")
 def test_any_bytes_give_a_model_or_an_error_with_the_line(tmp_path, kind):
     rng, path, refused, cases = np.random.default_rng(0), tmp_path / f"fuzzed.{kind}", 0, 400 * SCALE
     samples = [file.read_bytes() for file in sorted(FILES.glob(f"*.{kind}"))]
