@@ -6,6 +6,7 @@ met by shifting the scenarios as the adversary would: see `instance/shifts.py`.
 """
 
 import itertools
+import math
 from dataclasses import dataclass
 from numbers import Real
 
@@ -79,12 +80,19 @@ class Ball:
         """
         return (1 + risk.premium) * float(slopes.max(initial=0.0))
 
-    def moves(self) -> np.ndarray:
-        """Where the adversary may send a scenario: each entry to a side of the box, or nowhere (NaN)."""
-        if not self.confined:
-            return np.full((1, len(self.lower)), np.nan)
-        sides = zip(self.lower, self.upper, strict=True)
-        return np.array(list(itertools.product(*([np.nan, *filter(np.isfinite, pair)] for pair in sides))))
+    def moves(self, entries: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Where the adversary may send these entries: each to a side of the box, or nowhere (NaN)."""
+        sides = np.column_stack([self.lower, self.upper])[entries]
+        options = ([np.nan, *pair[np.isfinite(pair)]] for pair in sides)
+        return (
+            np.array(list(itertools.product(*options))) if self.confined else np.full((1, len(sides)), np.nan)
+        )
+
+    @property
+    def move_count(self) -> float:
+        """How many `moves` there are, or 1e100 if that is fewer."""
+        options = 1 + np.isfinite([self.lower, self.upper]).sum(axis=0)
+        return float(min(math.prod(options.tolist()), 1e100)) if self.size else 1.0
 
     def dual_norm(self, slopes: np.ndarray) -> np.ndarray:
         """‖a‖* for each row a: the most that a·y can gain over a unit of distance."""

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from erd3ro_core.instance.adversary import Adversary
-from erd3ro_core.instance.evaluation import Evaluation, solve_subproblems
+from erd3ro_core.instance.evaluation import Evaluation, proved_cost, solve_subproblems
 from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.moves import Unproved
 from erd3ro_core.instance.planes import polish
-from erd3ro_core.instance.progress import LEAST_GAP, Progress, TimeUp, Unbounded
+from erd3ro_core.instance.progress import GRACE_SECONDS, LEAST_GAP, Progress, TimeUp, Unbounded
 from erd3ro_core.instance.space import DECISION, MULTIPLIER
 from erd3ro_core.instance.span import widest_span
 from erd3ro_core.recourse.bases import UnboundedRecourse
@@ -37,9 +37,18 @@ def certify(progress: Progress, ending: Exception | None, method: str, started: 
         )
     with progress.overtime():
         if checked := _checked_best(progress):
-            z, cost = checked.point[DECISION] + 0.0, _worst_case_cost(instance, checked)
+            z, cost = checked.point[DECISION] + 0.0, checked.cost
             digits = _digits_to_print(progress, checked)
-    status, bound, message = _verdict(progress, cost, isinstance(ending, TimeUp))
+    try:
+        if checked and instance.ball.confined:
+            cost, _ = proved_cost(
+                instance, checked, max(progress.deadline, time.perf_counter()) + GRACE_SECONDS
+            )
+            z = z if cost < np.inf else None
+        status, bound, message = _verdict(progress, cost, isinstance(ending, TimeUp))
+    except Unproved as reason:
+        status = "time_limit" if time.perf_counter() > progress.deadline else "approximate"
+        bound, message = _verdict(progress, cost, False)[1], str(reason)
     return _solution(progress, status, z, cost, bound, message, method, started, digits)
 
 
@@ -89,14 +98,6 @@ def _mismatch(instance: Instance, moments: np.ndarray, expected: np.ndarray) -> 
     """How far each forecast is from the expected one; infinite where there is none."""
     sizes = np.maximum(instance.units.moments, abs(expected))
     return np.fmin((abs(moments - expected) / sizes).max(axis=-1), np.inf)
-
-
-def _worst_case_cost(instance: Instance, best: Evaluation) -> float:
-    """On a support, the point's own λ need not be the best one for its decision."""
-    if best.costs is None or not instance.ball.confined:
-        return best.cost
-    risk, _ = Adversary(instance, best.moments).best_mixture(best.costs.values)
-    return float(instance.space.first_cost @ instance.space.monomials(best.point)) + risk
 
 
 def _digits_to_print(progress: Progress, best: Evaluation) -> int:

@@ -97,10 +97,14 @@ def first_stage_cost(problem: TwoStageProblem, z: np.ndarray) -> float:
 def _right_hand_side(problem: TwoStageProblem, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[T(z), h(z)] above (0, 1), and the sizes of the terms that were summed for each entry."""
     rhs, sizes = np.zeros((2, len(problem.h) + 1, len(problem.uncertain_names) + 1))
-    on_y = [problem.T, *(z[i] * T for i, T in problem.T_z.items())]
-    on_one = [problem.h, *(problem.h_z * z).T, *(z[i] * z[j] * h for (i, j), h in problem.h_zz.items())]
-    rhs[:-1, :-1], rhs[:-1, -1], rhs[-1, -1] = sum(on_y), np.sum(on_one, axis=0), 1
-    sizes[:-1, :-1], sizes[:-1, -1], sizes[-1, -1] = sum(map(abs, on_y)), np.abs(on_one).sum(axis=0), 1
+    sparse, rhs[-1, -1] = problem.sparse, 1
+    rhs[:-1, -1], sizes[:, -1] = problem.h, np.append(abs(problem.h), 1)
+    terms = [(sparse.T.coords, sparse.T.data), ((sparse.h_z.row, -1), sparse.h_z.data * z[sparse.h_z.col])]
+    terms += [(T.coords, z[i] * T.data) for i, T in sparse.T_z.items()]
+    terms += [((h.coords[0], -1), z[i] * z[j] * h.data) for (i, j), h in sparse.h_zz.items()]
+    for cells, values in terms:
+        np.add.at(rhs, cells, values)
+        np.add.at(sizes, cells, abs(values))
     return rhs, sizes
 
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from types import ModuleType
 from typing import Any
@@ -34,12 +35,13 @@ from erd3ro_core.instance.shape import pivots, suits_extensive_form
 from erd3ro_core.instance.shifts import check_size
 from erd3ro_core.instance.span import widest_span
 from erd3ro_core.instance.units import typical_sizes
-from erd3ro_core.learning import ResidualModel
+from erd3ro_core.learning import Forecast, ResidualModel
 from erd3ro_core.lifted.recycling import Recycler
 from erd3ro_core.lifted.routes import solve_lifted
 from erd3ro_core.problem import TwoStageProblem, without_costs
 from erd3ro_core.recourse.bases import DEAR, UnboundedRecourse
 from erd3ro_core.risk import MeanCVaR
+from erd3ro_core.separate import solve_apart
 from erd3ro_core.solution import Solution
 from erd3ro_core.solvers import SOLVERS, backend
 
@@ -108,7 +110,7 @@ def solve(
 
 def solve_radii(
     problem: TwoStageProblem,
-    model: ResidualModel,
+    model: ResidualModel | Forecast,
     x: Covariates,
     radii: Sequence[Radius],
     *,
@@ -126,8 +128,14 @@ def solve_radii(
     """A solution for each radius, each with the whole time limit. The paper's balls share their cuts."""
     started = time.perf_counter()
     _check_options(method, solver, tol, time_limit)
-    forecast, risk = read_forecast(problem, model, x), read_risk(risk)
+    forecast = model if isinstance(model, Forecast) else read_forecast(problem, model, x)
+    risk = read_risk(risk)
     balls = [read_ball(radius, order, norm, forecast, x) for radius in radii]
+    if method in ("auto", "lifted") and not risk.weight and not any(ball.size for ball in balls):
+        options: dict[str, Any] = {"method": method, "solver": solver, "explained": explained, "shown": shown}
+        each = partial(solve_radii, x=None, radii=[0], **options)
+        if joined := solve_apart(problem, forecast, each, tol, started, started + (time_limit or np.inf)):
+            return [joined] * len(balls)
     widest = max((ball for ball in balls if not ball.shifts), key=lambda ball: ball.size, default=None)
     shared = Instance.of(problem, forecast, risk, widest) if widest else None
     solutions, earlier = {}, None
@@ -190,6 +198,7 @@ def _run(progress: Progress, method: str, solver: str) -> Exception | None:
     try:
         if method != "lifted":
             check_papers_method(progress.instance, method)
+            progress.instance = replace(progress.instance, papers_method=True)
             scout = _scout(progress, solver)
         if not scout or scout.best:
             METHODS[method](progress, backend(solver))

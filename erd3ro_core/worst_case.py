@@ -16,8 +16,8 @@ from erd3ro_core.arguments import (
     read_risk,
 )
 from erd3ro_core.instance import shifts
-from erd3ro_core.instance.adversary import Adversary
 from erd3ro_core.instance.instance import Instance
+from erd3ro_core.instance.moves import MoveSearch
 from erd3ro_core.instance.progress import LEAST_GAP
 from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.learning import ResidualModel
@@ -101,12 +101,10 @@ def worst_case(
 def _by_moves(subproblems: Subproblems) -> _Attack:
     """In the paper's ball. What the moves leave of the radius goes along the steepest ray."""
     instance, (directions, lengths) = subproblems.instance, subproblems.instance.rays
-    adversary = Adversary(instance, instance.start_moments)
-    costs = adversary.costs(subproblems).values
-    risk, replies = adversary.best_mixture(costs)
+    adversary, costs, (risk, _, replies) = MoveSearch(subproblems, instance.start_moments).worst(0, np.inf)
     mass = np.sum([share * np.bincount(r.points, r.mass, adversary.count) for share, r in replies], axis=0)
     spare = instance.ball.size - sum(share * reply.distance for share, reply in replies)
-    slopes = costs[adversary.count :] / lengths
+    slopes = costs.values[adversary.count :] / lengths
     escape = spare * directions[slopes.argmax()] if slopes.max(initial=0) > 0 else np.zeros(instance.d)
     return _Attack(risk, adversary.points[np.flatnonzero(mass), :-1], mass[mass != 0], escape)
 

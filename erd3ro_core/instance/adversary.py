@@ -7,10 +7,11 @@ mass far out along a ray. Distance costs it λ a unit, and the worst case is
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from erd3ro_core.instance.cuts import on_features
+from erd3ro_core.instance.cuts import group_cuts, on_features
 from erd3ro_core.instance.instance import Instance
 from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.recourse.blocks import Costs
@@ -30,32 +31,39 @@ class Reply:
     distance: float
 
 
+class Mixture(NamedTuple):
+    """The worst-case risk, its λ, and the replies that reach it, each with its share."""
+
+    risk: float
+    multiplier: float
+    replies: list[tuple[float, Reply]]
+
+
 class Adversary:
     """The points to which scenarios can be moved, move by move, followed by the rays if it has a budget."""
 
     ray_stretch = 1.0
 
-    def __init__(self, instance: Instance, moments: np.ndarray) -> None:
-        self.instance, self.scenarios, self.moves = (
-            instance,
-            instance.outlook.scenarios(moments),
-            instance.moves,
-        )
-        self.count, rays = len(self.moves) * instance.n, instance.ray_points
-        moved = np.where(np.isnan(self.moves[:, None]), self.scenarios, self.moves[:, None])
+    def __init__(self, instance: Instance, moments: np.ndarray, moves: np.ndarray | None = None) -> None:
+        """`moves` are tries × scenarios × entries, with NaN for an entry that stays. None lists them all."""
+        self.instance, self.scenarios = instance, instance.outlook.scenarios(moments)
+        moves = instance.moves[:, None] if moves is None else moves
+        self.moves = np.broadcast_to(moves, (len(moves), instance.n, instance.d))
+        self.count, rays = len(moves) * instance.n, instance.ray_points
+        moved = np.where(np.isnan(moves), self.scenarios, moves)
         self.distances = abs(moved - self.scenarios) @ np.ones(instance.d)
         self.points = np.ones((self.count + len(rays), instance.d + 1))
         self.points[: self.count, :-1], self.points[self.count :] = moved.reshape(self.count, -1), rays
+        self._reach = np.fmax.reduce(abs(moves) / instance.units.outcomes, axis=2, initial=1)
 
     def costs(self, subproblems: Subproblems) -> Costs:
         """The recourse cost at each point."""
-        reach = (abs(np.nan_to_num(self.moves)) / self.instance.units.outcomes).max(axis=1)
-        if reach.max() < FAR_BOUND:
+        if self._reach.max() < FAR_BOUND:
             return subproblems.solve(self.points)
         stretch = np.ones(len(self.points))
-        stretch[: self.count] = np.repeat(np.maximum(reach, 1), self.instance.n)
+        stretch[: self.count] = np.broadcast_to(self._reach, self.distances.shape).ravel()
         costs = subproblems.solve(self.points / stretch[:, None])
-        return replace(costs, values=costs.values * stretch)
+        return replace(costs, values=costs.values * stretch, by_block=costs.by_block * stretch)
 
     def reply(self, costs: np.ndarray, multiplier: float | None) -> Reply:
         """The best response to the recourse costs at all points; with no multiplier, nothing moves."""
@@ -78,13 +86,13 @@ class Adversary:
         weights = np.concatenate([mass - share, (1 + risk.premium) * share])
         return Reply(points, split, weights, float(weights @ costs[points]), float(split @ distances[points]))
 
-    def best_mixture(self, costs: np.ndarray) -> tuple[float, list[tuple[float, Reply]]]:
-        """The worst-case risk, and the mixture of replies that reaches it."""
+    def best_mixture(self, costs: np.ndarray) -> Mixture:
+        """The worst case that these points allow."""
         ball, slopes = self.instance.ball, costs[self.count :] / self.instance.rays[1]
         radius, least = ball.size, ball.least_multiplier(slopes, self.instance.risk)
         far = self.reply(costs, least)
         if far.distance <= radius:
-            return far.gain + least * (radius - far.distance), [(1.0, far)]
+            return Mixture(far.gain + least * (radius - far.distance), least, [(1.0, far)])
         near = self.reply(costs, None)
         while True:  # cutting planes in λ alone; each reply is a line
             multiplier = (far.gain - near.gain) / (far.distance - near.distance)
@@ -96,32 +104,41 @@ class Adversary:
                 or not near.distance < new.distance < far.distance
             ):
                 share = (radius - near.distance) / (far.distance - near.distance)
-                return value, [(share, far), (1 - share, near)]
+                return Mixture(value, multiplier, [(share, far), (1 - share, near)])
             far, near = (new, near) if new.distance > radius else (far, new)
 
     def optimality_cut(self, costs: Costs, multiplier: float) -> tuple[float, np.ndarray]:
         reply = self.reply(costs.values, multiplier)
         used = np.flatnonzero(reply.mass)
         duals = costs.duals(reply.points[used]) * reply.weights[used, None]
-        return reply.gain - multiplier * reply.distance, self._cut(
-            duals, reply.points[used], reply.mass[used]
-        )
+        cut, _ = self._cut(duals, reply.points[used], reply.mass[used])
+        return reply.gain - multiplier * reply.distance, cut
+
+    def mean_cuts(self, costs: Costs, multiplier: float) -> np.ndarray:
+        """A cut on each group's mean cost."""
+        mass = self.instance.forecast.probabilities
+        body = self.reply(costs.values, multiplier).points[: len(mass)]
+        cut, moved = self._cut(duals := costs.duals(body) * mass[:, None], body, mass)
+        return group_cuts(self.instance, cut, duals.sum(axis=0), costs.constants(body) @ mass, moved)
 
     def feasibility_cut(self, ray: np.ndarray, index: int) -> tuple[np.ndarray, int | None]:
         """The cut, and the entry whose move did most harm, if the scenario was moved."""
         move = self.points[index, :-1] - self.scenarios[index % self.instance.n]
         culprit = int((ray @ self.instance.space.T[0] * move).argmax()) if index >= self.instance.n else None
-        return self._cut(ray[None], np.array([index]), np.zeros(1)), culprit
+        return self._cut(ray[None], np.array([index]), np.zeros(1))[0], culprit
 
-    def _cut(self, duals: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    def _cut(self, duals: np.ndarray, points: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cut, and what the entries that moved add to it, as factors × entries."""
         instance, space = self.instance, self.instance.space
         move, owners = np.divmod(points, instance.n)
-        stays, target = np.isnan(self.moves)[move], np.nan_to_num(self.moves)[move]
+        stays = np.isnan(target := self.moves[move, owners])
+        target[stays] = 0
         slopes = duals @ space.T  # factors × points × entries
-        on_monomials = duals.sum(axis=0) @ space.h
-        on_monomials[space.factors] += (slopes * target).sum(axis=(1, 2))
+        moved = (slopes * target).sum(axis=1)
         slopes *= stays
         if len(self.moves) > 1:  # minus λ times the distance moved, which is ±(y - target)
             slopes[-1] = mass[:, None] * ~stays * np.where(target == instance.ball.lower, -1, 1)
-            on_monomials[space.multiplier] -= (slopes[-1] * target).sum()
-        return np.concatenate([on_monomials, on_features(instance, slopes, owners).ravel(), (0.0,)])
+            moved[-1] = -(slopes[-1] * target).sum(axis=0)
+        on_monomials = duals.sum(axis=0) @ space.h
+        on_monomials[space.factors] += moved.sum(axis=1)
+        return np.concatenate([on_monomials, on_features(instance, slopes, owners).ravel(), (0.0,)]), moved

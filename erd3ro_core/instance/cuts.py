@@ -57,3 +57,20 @@ def shifted_cut(instance: Instance, duals: np.ndarray, owners: np.ndarray, pull:
         [on_features(instance, duals @ space.T, owners), (space.T * pull).sum(axis=(1, 2))]
     )
     return np.concatenate([duals.sum(axis=0) @ space.h, terms.ravel(), (0.0,)])
+
+
+def group_cuts(
+    instance: Instance, cut: np.ndarray, dual: np.ndarray, constants: np.ndarray, moved: np.ndarray
+) -> np.ndarray:
+    """The share of each of the `groups` in a cut on the mean, from its summed dual and each block's constant.
+
+    A group also bears the first-stage cost of the decisions that are its alone.
+    """
+    space, groups = instance.space, instance.groups
+    on_monomials = (groups.rows * dual) @ space.h
+    on_monomials[:, 0] += groups.blocks @ constants
+    on_monomials[:, space.factors] += groups.entries @ moved.T
+    own = groups.decisions & (groups.decisions.sum(axis=0) == 1)
+    on_monomials[:, 1 : 1 + own.shape[1]] += own * space.first_cost[1 : 1 + own.shape[1]]
+    features = groups.entries[:, None] * cut[len(space.first_cost) : ON_COST].reshape(-1, instance.d)
+    return np.hstack([on_monomials, features.reshape(len(groups), -1), np.zeros((len(groups), 1))])

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from erd3ro_core.instance import shifts
 from erd3ro_core.instance.adversary import Adversary
-from erd3ro_core.instance.cuts import as_cost_cut, ray_cut, residual_cut, shifted_cut
+from erd3ro_core.instance.cuts import as_cost_cut, group_cuts, ray_cut, residual_cut, shifted_cut
 from erd3ro_core.instance.instance import Instance
-from erd3ro_core.instance.space import MULTIPLIER
+from erd3ro_core.instance.moves import MoveSearch
+from erd3ro_core.instance.space import DECISION, MULTIPLIER
 from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.recourse.bases import InfeasibleRecourse
 from erd3ro_core.recourse.blocks import Costs
@@ -31,6 +33,7 @@ class Evaluation:
     scenario: int | None = None  # the scenario that had no recourse
     allowed: bool = True  # whether the point is a decision that may be returned
     predicted: bool = True  # whether the regressor has a forecast there
+    mean_cuts: Callable[[], np.ndarray] | None = None  # gives a cut on each group's mean cost
 
     @property
     def upper_bound(self) -> float:
@@ -56,12 +59,16 @@ def evaluate_point(
     moments: np.ndarray,
     exact: bool = True,
     check_time: Callable[[], None] = lambda: None,
+    moves: np.ndarray | None = None,
 ) -> Evaluation:
-    """The same on given moments. The result's point has the least λ that the ball's rays allow."""
+    """The same on given moments, and any given moves. The result's point has a λ that the rays allow."""
     subproblems = Subproblems(instance, instance.space.monomials(point), exact, check_time)
     if instance.ball.shifts:
         return _under_shifts(subproblems, point, moments)
-    scenarios = (Adversary if instance.outlook.projected else _Residuals)(instance, moments)
+    if moves is None and not instance.lists_moves:
+        moves = MoveSearch(subproblems, moments).find(point[MULTIPLIER])
+    projected = instance.outlook.projected
+    scenarios = Adversary(instance, moments, moves) if projected else _Residuals(instance, moments)
     directions, lengths = instance.rays
     try:
         costs = scenarios.costs(subproblems)
@@ -78,7 +85,7 @@ def evaluate_point(
         point[MULTIPLIER],
         point.copy(),
     )
-    point[MULTIPLIER] = multiplier = max(least, given) if len(instance.moves) > 1 else least
+    point[MULTIPLIER] = multiplier = max(least, given) if instance.ball.confined else least
     risk, cut = scenarios.optimality_cut(costs, multiplier)
     cuts = [as_cost_cut(instance, cut)]
     if least > given * (1 + SAME_MULTIPLIER):  # λ ≥ the slope along the steepest ray
@@ -87,9 +94,22 @@ def evaluate_point(
         cuts.append(ray_cut(instance, (1 + instance.risk.premium) * dual, directions[ray]))
         cuts[-1][instance.space.multiplier] = -1
     cost = float(instance.space.first_cost @ subproblems.monomials) + risk
-    return Evaluation(
-        point, moments, cost + instance.ball.priced_radius * multiplier, costs.exact, cuts, costs
-    )
+    cost += instance.ball.priced_radius * multiplier
+    mean_cuts = partial(scenarios.mean_cuts, costs, multiplier)
+    return Evaluation(point, moments, cost, costs.exact, cuts, costs, mean_cuts=mean_cuts)
+
+
+def proved_cost(instance: Instance, best: Evaluation, deadline: float) -> tuple[float, np.ndarray]:
+    """The cost of a decision on a support, at its own best λ, and moves that reach it. May be `Unproved`."""
+    monomials, known = instance.space.monomials(best.point), instance.proofs.costs
+    if (key := best.point[DECISION].tobytes() + best.moments.tobytes()) not in known:
+        search = MoveSearch(Subproblems(instance, monomials), best.moments)
+        try:
+            risk = search.worst(best.point[MULTIPLIER], deadline)[2].risk
+        except InfeasibleRecourse:
+            risk = np.inf
+        known[key] = float(instance.space.first_cost @ monomials) + risk, search.tried
+    return known[key]
 
 
 def _under_shifts(subproblems: Subproblems, point: np.ndarray, moments: np.ndarray) -> Evaluation:
@@ -124,6 +144,13 @@ class _Residuals:
         values = costs.values[: self.count]
         weights = self.instance.risk.weights(values, self.instance.forecast.probabilities)
         return float(weights @ values), residual_cut(self.instance, costs.moments(weights, self.points))
+
+    def mean_cuts(self, costs: Costs, multiplier: float) -> np.ndarray:
+        instance, mass = self.instance, self.instance.forecast.probabilities
+        sums, constants = costs.moments(mass, self.points), costs.constants(slice(self.count)) @ mass
+        return group_cuts(
+            instance, residual_cut(instance, sums), sums[:, -1], constants, 0 * instance.space.T[:, 0]
+        )
 
     def feasibility_cut(self, ray: np.ndarray, index: int) -> tuple[np.ndarray, None]:
         return residual_cut(self.instance, ray[:, None] * self.points[index]), None

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from erd3ro_core.ball import Ball
 from erd3ro_core.instance.alignment import align
 from erd3ro_core.instance.domain import Domain
+from erd3ro_core.instance.groups import Groups
 from erd3ro_core.instance.outlook import Outlook
 from erd3ro_core.instance.space import MULTIPLIER, Space
 from erd3ro_core.instance.units import Units, typical_sizes
@@ -17,7 +18,14 @@ from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.blocks import Recourse
 from erd3ro_core.risk import MeanCVaR
 
-MOST_BOUNDED_ENTRIES, MOST_MOVE_FLOATS = 8, 1e8  # the adversary's moves on a support are listed
+FEW_MOVES, MOST_MOVES = 64, 3**8  # of the adversary on a box: so few are always listed, and more never
+
+
+class Proofs(NamedTuple):
+    """From proofs of the adversary's best moves: the duals that were missing, and each point's result."""
+
+    duals: list[np.ndarray]
+    costs: dict[bytes, tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,7 @@ class Instance:
     start_moments: np.ndarray
     n: int  # scenarios
     d: int  # uncertain entries
+    papers_method: bool = False
 
     @classmethod
     def of(
@@ -47,7 +56,6 @@ class Instance:
         at: np.ndarray | None = None,
     ) -> Self:
         """Scaled for decisions like `at`, or else like those of the history."""
-        _check_moves(ball, len(forecast.residuals))
         domain, recourse = Domain.of(problem), Recourse.of(problem)
         outlook = Outlook(forecast, ball, domain, *align(problem, forecast))
         space = Space.of(problem, outlook.entries, ball.confined)
@@ -88,7 +96,25 @@ class Instance:
 
     @cached_property
     def moves(self) -> np.ndarray:
+        if self.ball.move_count > MOST_MOVES:
+            raise ValueError(
+                f"The paper's formulation lists the adversary's moves on a support: at most {MOST_MOVES:,}, "
+                f"and this has {self.ball.move_count:.3g}. Use solve() with method='auto', which generates "
+                "them, or ResidualModel(..., projection_only=True), which is conservative."
+            )
         return self.ball.moves()
+
+    @cached_property
+    def lists_moves(self) -> bool:
+        return self.papers_method or self.ball.move_count <= FEW_MOVES
+
+    @cached_property
+    def proofs(self) -> Proofs:
+        return Proofs([], {})
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.space, self.recourse)
 
     @cached_property
     def rays(self) -> tuple[np.ndarray, np.ndarray]:
@@ -117,17 +143,3 @@ def _amid_the_history(problem: TwoStageProblem, outlook: Outlook) -> np.ndarray:
     for i in problem.influence if not len(outlook.driving) else ():
         point[i] = upper[i] / 2 if upper[i] < np.inf else 0
     return outlook.domain.nearest(point)
-
-
-def _check_moves(ball: Ball, scenarios: int) -> None:
-    if not ball.confined:
-        return
-    options = 1.0 + np.isfinite(ball.lower) + np.isfinite(ball.upper)
-    bounded, floats = (options > 1).sum(), options.prod() * scenarios * (len(options) + 1)
-    if bounded > MOST_BOUNDED_ENTRIES or floats > MOST_MOVE_FLOATS:
-        raise ValueError(
-            f"A ball on a support takes at most {MOST_BOUNDED_ENTRIES} bounded uncertain entries and "
-            f"{MOST_MOVE_FLOATS:.0e} numbers to list the adversary's moves; this has {bounded} and "
-            f"needs {floats:.0e}. Use projection alone, ResidualModel(..., projection_only=True): it "
-            "has no such limit, is exact at radius 0, and is conservative above."
-        )

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from erd3ro_core.instance.cuts import ON_COST
 from erd3ro_core.instance.evaluation import Evaluation
+from erd3ro_core.instance.instance import Instance
 from erd3ro_core.instance.progress import REACHES, Progress, Unbounded
 from erd3ro_core.instance.shape import pivots
 from erd3ro_core.instance.space import MULTIPLIER
@@ -22,6 +24,8 @@ WELL_KNOWN = 1e-3  # the box is widened only once the cost inside it is known to
 PRESSING = 2e-9  # a reduced cost above HiGHS's dual tolerance, with which a wall holds a decision back
 LEANS, SAME_POINT = (1e-1, 1e-2, 1e-3, 1e-4), 1e-12  # tilts of the objective that must not move its minimiser
 POLISHED = 0.1  # of the gap at which a solve stops
+FEW_DECISIONS = 3  # which plain cutting planes settle quickly
+MOST_FLOATS = 1e6  # in the groups' cuts at one point
 
 
 @dataclass(frozen=True)
@@ -34,19 +38,30 @@ class Certificate:
 
 
 class CuttingPlanes:
-    """An LP over the `free` entries of a point, in their units, and the cost above the cuts."""
+    """An LP over the `free` entries of a point, in their units, and the cost above the cuts.
 
-    def __init__(self, progress: Progress, free: np.ndarray) -> None:
+    Where the second stage falls into groups, each has a Θ and cuts of its own, `by_group`. The columns are
+    the free entries, those Θ, and the cost. Each cut has an owner: a group, the rest of the cost, or none.
+    """
+
+    def __init__(self, progress: Progress, free: np.ndarray, by_group: bool = True) -> None:
         self.progress, self.instance, self.free = progress, progress.instance, free
         self.units = self.instance.units.point[free]
         charges = np.zeros(len(progress.lower))
         charges[MULTIPLIER] = self.instance.ball.priced_radius
-        self._cost = np.append(charges[free] * self.units / self.instance.money, 1)
+        self.groups, width = splitting(self.instance, free) if by_group else (0, len(free))
+        self._cost = np.concatenate(
+            [charges[free] * self.units / self.instance.money, [0] * self.groups, [1]]
+        )
+        self._thetas = np.vstack([np.eye(self.groups), np.outer([-1, 0], np.ones(self.groups))])  # by owner
+        self._cuts: list[np.ndarray] = []
+        self._owners: list[int] = []
+        self._known: set[int] = set()
         self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=LP_TOLERANCE)
-        self._rows = np.empty((0, len(free) + 1))
+        self._rows = np.empty((0, len(self._cost)))
         self._count, self._has_cost, self._reach, self._zoom = 0, False, 0, 1.0
         # In many dimensions the LP's minimiser jumps about, so go only part of the way to it.
-        self._step = 1.0 if len(free) <= 3 else max(0.2, 2 / len(free))
+        self._step = 1.0 if width <= FEW_DECISIONS else max(0.2, 2 / width)
         self._lower, self._upper = progress.lower[free], progress.upper[free]
         self._set_box()
 
@@ -55,8 +70,8 @@ class CuttingPlanes:
         self._point, self._moments, self._slopes = point.copy(), moments, slopes
         self._best: Evaluation | None = None
         self._linearise(point, moments)
-        if self._count:
-            rows, sides = self._as_rows(self.progress.cuts[: self._count])
+        if self._cuts:
+            rows, sides = self._as_rows(self._cuts, self._owners)
             zoom = max(abs(sides * rows[:, -1]).max() / LARGEST_SIDE, 1.0)
             if (abs(rows - self._rows) <= SAME_ROW * abs(rows)).all():
                 self._lp.set_sides(sides / zoom)
@@ -70,6 +85,14 @@ class CuttingPlanes:
 
     def minimize(self, accuracy: Callable[[float], float], cutoff: float = np.inf) -> Certificate:
         """Cut until the LP is within `accuracy(cost)` of the best point's cost, or has reached `cutoff`."""
+        proof = self._cut_until(accuracy, cutoff)
+        if self.groups and np.isfinite(proof.bound):  # a master problem knows only cuts on the whole cost
+            cut = self._blended(proof).sum(axis=0) * self.instance.money
+            cut[ON_COST] = 1
+            self.progress.add_cuts([cut])
+        return proof
+
+    def _cut_until(self, accuracy: Callable[[float], float], cutoff: float) -> Certificate:
         progress, previous, repeats = self.progress, None, 0
         while True:
             self._add_new_cuts()
@@ -77,7 +100,10 @@ class CuttingPlanes:
                 return self._infeasible()
             x, multipliers = self._lp.solution()
             pressed, best, x = self._pressed(x, multipliers), self._best, x * self._zoom
-            bound, x = float(self._cost @ x) * self.instance.money if self._has_cost else -np.inf, x[:-1]
+            bound, x = (
+                float(self._cost @ x) * self.instance.money if self._has_cost else -np.inf,
+                x[: len(self.free)],
+            )
             if bound >= cutoff and pressed is None:
                 return Certificate(bound, multipliers, x)
             repeats, previous = repeats + 1 if x.tobytes() == previous else 0, x.tobytes()
@@ -106,6 +132,23 @@ class CuttingPlanes:
             if result.cost < (best.cost if best else np.inf):
                 self._best = result
 
+    def blend(self, proof: Certificate) -> np.ndarray:
+        """The cuts, summed by the proof's multipliers: a row for each group, and a last one for the rest.
+
+        The rows add up to a bound on the whole cost, or else to a feasibility cut.
+        """
+        cuts = self._blended(proof)
+        if proof.bound < np.inf:
+            cuts[-1, self.instance.space.multiplier] += self.instance.ball.priced_radius / self.instance.money
+        return cuts
+
+    def _blended(self, proof: Certificate) -> np.ndarray:
+        used = proof.multipliers.nonzero()[0].tolist()
+        if not self.groups:
+            return proof.multipliers[None, used] @ np.array([self.progress.cuts[k] for k in used])
+        owned = [min(self._owners[k], self.groups) for k in used] == np.arange(self.groups + 1)[:, None]
+        return (owned * proof.multipliers[used]) @ np.array([self._cuts[k] for k in used])
+
     def firmer(self, proof: Certificate, entries: np.ndarray) -> Certificate:
         """Other multipliers for the same bound, under which the `entries` at their lower bounds have room.
 
@@ -118,7 +161,7 @@ class CuttingPlanes:
             for size in LEANS:
                 self._lp.set_cost(self._cost - size * lean)
                 if self._lp.solve() == "optimal" and np.allclose(
-                    self._lp.solution()[0][:-1] * self._zoom, x, 0, SAME_POINT
+                    self._lp.solution()[0][: len(x)] * self._zoom, x, 0, SAME_POINT
                 ):
                     proof = Certificate(proof.bound, self._lp.solution()[1], x)
                     break
@@ -141,7 +184,10 @@ class CuttingPlanes:
 
     def _evaluate(self, point: np.ndarray, exact: bool) -> Evaluation:
         if self._slopes is None:
-            return self.progress.evaluate(point, self._moments, exact)
+            result = self.progress.evaluate(point, self._moments, exact)
+            if self.groups and result.mean_cuts:
+                self._add_by_group(result.mean_cuts() / self.instance.money, result.cuts[0])
+            return result
         moments = self._moments + self._slopes @ (point - self._point)
         self._add_new_cuts()
         self._linearise(point, moments)  # the coming cuts are curved: take their tangents here
@@ -165,27 +211,43 @@ class CuttingPlanes:
         self._to_rows[:-1, :-2], self._to_rows[-1, -2] = slopes * -self.units, 1
         self._to_rows[:-1, -1] = instance.space.lift(point, features) - slopes @ point[self.free]
 
-    def _as_rows(self, cuts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _as_rows(self, cuts: list[np.ndarray], owners: list[int]) -> tuple[np.ndarray, np.ndarray]:
         table = np.array(cuts) @ self._to_rows
+        if self.groups:
+            table = np.hstack([table[:, :-2], self._thetas[owners], table[:, -2:]])
         return table[:, :-1], table[:, -1]
 
     def _add_new_cuts(self) -> None:
-        if cuts := self.progress.cuts[self._count :]:
-            rows, sides = self._as_rows(cuts)
+        cuts = [cut for cut in self.progress.cuts[self._count :] if not (self.groups and cut[ON_COST])]
+        self._count = len(self.progress.cuts)
+        self._add(cuts, [self.groups + 1] * len(cuts))
+
+    def _add_by_group(self, parts: np.ndarray, whole: np.ndarray) -> None:
+        cuts = np.vstack([parts, whole - parts.sum(axis=0)])
+        keys = [hash((owner, cut.tobytes())) for owner, cut in enumerate(cuts)]
+        new = [owner for owner, key in enumerate(keys) if key not in self._known]
+        self._known.update(keys)
+        self._add(list(cuts[new]), new)
+
+    def _add(self, cuts: list[np.ndarray], owners: list[int]) -> None:
+        if cuts:
+            rows, sides = self._as_rows(cuts, owners)
             self._lp.add_rows(rows, sides / self._zoom)
-            self._rows, self._count = np.concatenate([self._rows, rows]), self._count + len(cuts)
+            self._rows = np.concatenate([self._rows, rows])
+            self._cuts += cuts
+            self._owners += owners
             if not self._has_cost and rows[:, -1].any():
                 self._has_cost = True
                 self._set_box()
 
     def _set_box(self) -> None:
-        sides = np.empty((2, len(self._cost)))
+        sides, size = np.empty((2, len(self._cost))), len(self.free)
         box = np.array(self.progress.box(self._reach, self._zoom**0.5))[:, self.free]
-        sides[:, :-1] = box / (self.units * self._zoom)
-        sides[:, -1] = (-np.inf, np.inf) if self._has_cost else 0
+        sides[:, :size] = box / (self.units * self._zoom)
+        sides[:, size:] = [[-np.inf], [np.inf]] if self._has_cost else 0
         self._lp.set_bounds(*sides)
         self._walls = np.where(
-            box != (self._lower, self._upper), sides[:, :-1], np.nan
+            box != (self._lower, self._upper), sides[:, :size], np.nan
         )  # the artificial sides
 
     def _solve(self) -> bool:
@@ -201,18 +263,28 @@ class CuttingPlanes:
         return True
 
     def _infeasible(self) -> Certificate:
-        slopes = -self._ray @ self._rows[:, :-1]
+        slopes = -self._ray @ self._rows[:, : len(self.free)]
         corner = np.where(slopes > 0, self._lower, self._upper) / self.units
         return Certificate(np.inf, self._ray, np.where(np.isinf(corner), 0, corner))
 
     def _pressed(self, x: np.ndarray, multipliers: np.ndarray) -> int | None:
         """An entry that only the artificial box holds back, in which case the LP proves nothing."""
-        touching = x[:-1] == self._walls
+        touching = x[: len(self.free)] == self._walls
         if not np.count_nonzero(touching):
             return None
-        reduced = (self._cost - multipliers @ self._rows)[:-1] / np.maximum(self._cost[:-1], 1)
+        reduced = ((self._cost - multipliers @ self._rows) / np.maximum(self._cost, 1))[: len(self.free)]
         held = (touching[0] & (reduced > PRESSING)) | (touching[1] & (reduced < -PRESSING))
         return int(self.free[held.argmax()]) if held.any() else None
+
+
+def splitting(instance: Instance, free: np.ndarray) -> tuple[int, int]:
+    """How many groups get cuts of their own, if any do, and how many free entries a cut then has at most."""
+    tied = instance.ball.shifts or instance.ball.confined and instance.risk.weight  # by the adversary
+    if len(free) > FEW_DECISIONS and not tied and instance.recourse.block_count > 1:
+        groups, width = instance.groups, int(instance.groups.decisions[:, free].sum(axis=1).max()) + 1
+        if width < len(free) and len(groups) * len(instance.units.lifted) <= MOST_FLOATS:
+            return len(groups), len(free) if instance.risk.weight else width
+    return 0, len(free)
 
 
 def planes_for_the_rest(progress: Progress) -> CuttingPlanes:

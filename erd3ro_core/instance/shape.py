@@ -63,7 +63,8 @@ def price_pieces(instance: Instance, price: int) -> Pieces | None:
 
 def suits_extensive_form(instance: Instance) -> bool:
     """Whether the problem is linear, and one call of HiGHS likely to be quicker than the lifted method."""
-    small = instance.n * len(instance.moves) * instance.problem.W.nnz <= MOST_EXTENSIVE_ENTRIES
+    entries = instance.n * instance.ball.move_count * instance.problem.W.nnz
+    small = instance.lists_moves and entries <= MOST_EXTENSIVE_ENTRIES
     if not (instance.ball.confined or instance.domain.discrete.any()):
         small &= instance.n <= FEW_SCENARIOS
     return (

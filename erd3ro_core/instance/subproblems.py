@@ -24,9 +24,9 @@ class Subproblems:
     def solve(self, points: np.ndarray, rhs: np.ndarray | None = None) -> Costs:
         """At each (y, 1) or (ray, 0) of `points`. With an `rhs`, the points are in its coordinates."""
         rhs = self.right_hand_side() if rhs is None else rhs
-        return self.instance.recourse.solve(rhs, points, self._term_sizes, self.exact, self.check_time)
+        return self.instance.recourse.solve(rhs, points, self.term_sizes, self.exact, self.check_time)
 
-    def _term_sizes(self) -> np.ndarray:
+    def term_sizes(self) -> np.ndarray:
         space, units = self.instance.space, self.instance.units
         known_to = units.point * ~self.instance.domain.discrete
         return space.term_sizes(units.outcomes) @ np.maximum(abs(self.monomials), space.monomials(known_to))

@@ -52,7 +52,7 @@ class OwnPrice(MultiOutputMixin, RegressorMixin, BaseEstimator):
             X = validate_data(self, X, reset=False, **ANY_FEATURES)
         parts = zip(self.estimators_, self.columns_, strict=True)
         means = np.hstack([predict(part, take_columns(X, columns)) for part, columns in parts])
-        return means.reshape(len(means), *self._shape)
+        return means if self._shape else means[:, 0]
 
 
 def check_pairing(decisions: Columns, outcomes: Columns) -> None:

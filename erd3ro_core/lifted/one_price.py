@@ -68,11 +68,8 @@ class _Walk:
         return self.planes.firmer(proof, path.coupled) if self.coupling else proof
 
     def bound_every_price(self, proof: Certificate) -> None:
-        """Blend the cuts by the proof's multipliers. A proof of infeasibility rules prices out instead."""
-        instance, envelope, used = self.progress.instance, self.envelope, proof.multipliers.nonzero()[0]
-        cut = proof.multipliers[used] @ np.array([self.progress.cuts[k] for k in used])
-        if proof.bound < np.inf:
-            cut[instance.space.multiplier] += instance.ball.priced_radius / instance.money
+        """Raise the envelope by the blended cut. A proof of infeasibility rules prices out instead."""
+        envelope, cut = self.envelope, self.planes.blend(proof).sum(axis=0)
         if self.coupling:
             if self.repeats:
                 self.coupling.narrow(envelope)

@@ -6,6 +6,7 @@ from erd3ro_core.instance.cuts import ON_COST
 from erd3ro_core.instance.instance import Instance
 from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.lifted.envelope import FAR, Envelope
+from erd3ro_core.lifted.projection import Projection
 
 FLAT = 1e-13  # a smaller coefficient is rounding, which must not make a flat tail fall
 
@@ -43,8 +44,7 @@ class PricePath:
         varies = self._expand[:, :, 1].any(axis=0) | (factors.any(axis=(0, 2)) & moving)
         self.coupled = np.flatnonzero(varies[1:])  # the entries of s whose coefficient depends on t
         if instance.outlook.projected:
-            self._order = instance.forecast.residuals.argsort(axis=0).T
-            self._sorted = np.take_along_axis(instance.forecast.residuals.T, self._order, axis=1)
+            self._projection = Projection(instance.forecast)
 
     def envelope(self) -> Envelope:
         """An empty envelope, split wherever a scenario meets the edge of the support."""
@@ -58,7 +58,7 @@ class PricePath:
             for j in np.flatnonzero(np.isfinite(limits)):
                 first, count = ends[:, side, j].min(axis=0), abs(ends[0, side, j] - ends[1, side, j])
                 piece = np.repeat(pieces, count)
-                residual = self._sorted[
+                residual = self._projection.residuals[
                     j, np.arange(len(piece)) + np.repeat(first + count - count.cumsum(), count)
                 ]
                 level, rate = (a[piece, j] + a[piece, d + j] * residual for a in (self.intercept, self.slope))
@@ -81,7 +81,9 @@ class PricePath:
         weights = cuts[:, split:ON_COST].reshape(len(cuts), len(self.instance.space.factors), -1)
         weights, on_radius = (weights[..., :-1], weights[..., -1:]) if shifts else (weights, None)
         if self.instance.outlook.projected:
-            level, rate = self._clipped_sums(weights, envelope)
+            ranks = self._ranks(piece, (envelope.left + envelope.right) / 2)
+            level = np.add(*self._projection.sums(weights, ranks, self.intercept[piece]))
+            rate = self._projection.sums(weights, ranks, self.slope[piece])[0]
         else:
             level, rate = weights @ self.intercept[piece].T, weights @ self.slope[piece].T
         if on_radius is not None:
@@ -104,28 +106,5 @@ class PricePath:
         _, gradient = self.instance.ball.radius(level + rate * at[..., None, None])
         return [(gradient * part).sum(axis=(2, 3)) for part in (level, rate)]
 
-    def _clipped_sums(self, weights: np.ndarray, envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
-        """Σ weight · clip(mean + scale · residual) on each segment, by running sums over sorted residuals."""
-        forecast, d, piece = self.instance.forecast, self.instance.d, envelope.piece
-        under, over = self._ranks(piece, (envelope.left + envelope.right) / 2)
-        level = np.zeros((*weights.shape[:2], len(piece)))
-        rate = level.copy()
-        for j in range(d):
-            sums = np.zeros((2, *weights.shape[:2], self.instance.n + 1))
-            ordered = weights[..., self._order[j] * d + j]
-            np.cumsum([ordered, ordered * self._sorted[j]], axis=-1, out=sums[..., 1:])
-            plain, scaled = sums[..., over[j]] - sums[..., under[j]]
-            level += plain * self.intercept[piece, j] + scaled * self.intercept[piece, d + j]
-            rate += plain * self.slope[piece, j] + scaled * self.slope[piece, d + j]
-            if np.isfinite(forecast.lower[j]):
-                level += forecast.lower[j] * sums[0][..., under[j]]
-            if np.isfinite(forecast.upper[j]):
-                level += forecast.upper[j] * (sums[0][..., -1:] - sums[0][..., over[j]])
-        return level, rate
-
     def _ranks(self, piece: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """2 × entries × segments: how many scenarios lie below the support's lower and upper edge."""
-        forecast, d = self.instance.forecast, self.instance.d
-        moments = self.intercept[piece] + self.slope[piece] * t[:, None]
-        edges = [(limits - moments[:, :d]) / moments[:, d:] for limits in (forecast.lower, forecast.upper)]
-        return np.array([[self._sorted[j].searchsorted(edge[:, j]) for j in range(d)] for edge in edges])
+        return self._projection.ranks(self.intercept[piece] + self.slope[piece] * t[:, None])

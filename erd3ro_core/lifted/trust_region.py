@@ -12,7 +12,7 @@ import numpy as np
 from erd3ro_core.builders import blocks
 from erd3ro_core.builders.formulation import Formulation
 from erd3ro_core.instance.coarse import sampled
-from erd3ro_core.instance.planes import Certificate, CuttingPlanes, planes_for_the_rest
+from erd3ro_core.instance.planes import Certificate, CuttingPlanes, planes_for_the_rest, splitting
 from erd3ro_core.instance.progress import Progress
 from erd3ro_core.instance.shape import pivots
 from erd3ro_core.lifted.grouped import GroupedCuts, Minimum
@@ -28,7 +28,7 @@ MOST_SHRINKING = 2.0  # of the radius, after one step
 def suits_trust_region(progress: Progress, free: np.ndarray) -> bool:
     """Whether many of the `free` entries can move, and the adversary leaves each scenario where it is."""
     instance = progress.instance
-    if instance.ball.shifts or instance.ball.confined:
+    if instance.ball.shifts or instance.ball.confined or splitting(instance, free)[1] < MANY_DECISIONS:
         return False
     clipped = instance.outlook.projected and (progress.lower < progress.upper)[pivots(instance)].any()
     return (progress.lower < progress.upper)[free[:-1]].sum() >= MANY_DECISIONS and not clipped
@@ -51,7 +51,7 @@ class TrustRegion(CuttingPlanes):
     """It leaves to plain cutting planes a problem that looks infeasible or unbounded."""
 
     def __init__(self, progress: Progress, free: np.ndarray) -> None:
-        super().__init__(progress, free)
+        super().__init__(progress, free, by_group=False)
         self._model = GroupedCuts(progress, free)
         self._centre, self._radius = progress.start.clip(progress.lower, progress.upper), FIRST_RADIUS
 

@@ -6,18 +6,22 @@ its own pool of bases. Ten sites with two bases each then need twenty bases, not
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
+from erd3ro_core.recourse.batch import Batch, listed_duals
 
 FEASIBLE = 1e-9  # a row may be missed by this share of its terms, as in any solver
 LEAST_LEEWAY = 1e-5  # of that allowance: just more than floating point's own error
 CHUNK = 8192  # scenarios whose duals are formed at a time
+MANY_BLOCKS, SMALL_BLOCK = 4, 8  # so many of one shape, with so few rows and columns, are solved together
 
 
 @dataclass(slots=True)
@@ -26,22 +30,31 @@ class Costs:
 
     values: np.ndarray
     exact: bool
+    by_block: np.ndarray  # blocks × points
     _shared_dual: np.ndarray
-    _blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # rows, a table of duals, each point's choice
+    _batches: list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # of blocks: rows, a table of duals, choices
 
     def duals(self, which: slice | np.ndarray) -> np.ndarray:
         duals = np.tile(self._shared_dual, (len(self.values[which]), 1))
-        for rows, table, choice in self._blocks:
-            duals[:, rows] += table[choice[which]]
+        for rows, table, choice in self._batches:
+            chosen = table[choice[:, which].T]
+            duals[:, rows[:, :-1]] = chosen[..., :-1]
+            duals[:, -1] += chosen[..., -1].sum(axis=1)
         return duals
+
+    def constants(self, which: slice | np.ndarray) -> np.ndarray:
+        """Blocks × points: each block's share of a dual's last entry, which comes from the bounds of w."""
+        return np.vstack([table[choice[:, which], -1] for _, table, choice in self._batches])
 
     def moments(self, weights: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Σ weight · dual ⊗ point over the leading points, without forming every dual."""
         total = self._shared_dual[:, None] * (weights @ points[: len(weights)])
-        for rows, table, choice in self._blocks:
+        for rows, table, choice in self._batches:
             for start in range(0, len(weights), CHUNK):
                 part = slice(start, min(start + CHUNK, len(weights)))
-                total[rows] += (table.take(choice[part], axis=0).T * weights[part]) @ points[part]
+                sums = (table.take(choice[:, part], axis=0).mT * weights[part]) @ points[part]
+                total[rows[:, :-1]] += sums[:, :-1]
+                total[-1] += sums[:, -1].sum(axis=0)
         return total
 
 
@@ -70,23 +83,51 @@ class Recourse:
         column = np.append(column, width + np.arange(len(empty)))
         q, lower, upper = (np.append(a, 0.0 * empty) for a in (problem.q, self.lower, self.upper))
 
-        self._shared_dual = np.zeros(height + 1)  # what is the same in every scenario
+        self.shared_dual = np.zeros(height + 1)  # what is the same in every scenario
         idle = (np.bincount(column, minlength=len(q)) == 0) & (q != 0)
-        self._shared_dual[-1] = q[idle] @ np.where(q > 0, lower, upper)[idle]
+        self.shared_dual[-1] = q[idle] @ np.where(q > 0, lower, upper)[idle]
         self._pools: list[tuple[np.ndarray, np.ndarray, BasisPool]] = []
         self._epigraphs: list[tuple[int, int, float]] = []
         self._vertices: dict[int, np.ndarray | None] = {}
-        block = _blocks(row, column, height, len(q))
+        block = components(height + len(q), row, height + column)[row]
         for label in np.unique(block):
             r, c, v = (a[block == label] for a in (row, column, value))
             if len(r) == 1 and q[c[0]] / v[0] >= 0 and upper[c[0]] == -lower[c[0]] == np.inf:
-                self._shared_dual[r[0]] = q[c[0]] / v[0]
+                self.shared_dual[r[0]] = q[c[0]] / v[0]
                 self._epigraphs.append((r[0], c[0], abs(v[0])))
                 continue
             rows, columns = np.flatnonzero(np.bincount(r)), np.flatnonzero(np.bincount(c))
             entries = rows.searchsorted(r), columns.searchsorted(c), v
             pool = BasisPool(entries, q[columns], lower[columns], upper[columns], uncertain[rows])
             self._pools.append((np.append(rows, height), columns, pool))
+        self.block_count, self._batches = len(self._pools), self._in_batches(problem, q, lower, upper)
+
+    def _in_batches(self, problem: TwoStageProblem, *vectors: np.ndarray) -> list[tuple[np.ndarray, Any]]:
+        """The blocks' rows, with what solves them: a `Batch` for many small ones alike, else a pool each."""
+        batches, alike = [], defaultdict(list)
+        shapes = Counter((len(rows), len(columns)) for rows, columns, _ in self._pools)
+        for rows, columns, pool in self._pools:
+            many = shapes[len(rows), len(columns)] >= MANY_BLOCKS and len(rows) + len(columns) <= SMALL_BLOCK
+            if many and columns[-1] < len(problem.q) and not pool.has_penalty:
+                W = problem.W[rows[:-1]].toarray()[:, columns]
+                if duals := listed_duals(pool, W, *(vector[columns] for vector in vectors)):
+                    alike[len(rows)].append((rows, duals))
+                    continue
+            batches.append((rows[None], pool))
+        return batches + [
+            (np.array([r for r, _ in own]), Batch([d for _, d in own])) for own in alike.values()
+        ]
+
+    def block_rows(self) -> np.ndarray:
+        """A row for each block, in the order of `Costs.by_block`, with a 1 for each of its rows of W."""
+        each = [own[:-1] for rows, _ in self._batches for own in rows]
+        return (
+            np.reshape(
+                [np.bincount(own, minlength=len(self.shared_dual)) for own in each],
+                (-1, len(self.shared_dual)),
+            )
+            * 1.0
+        )
 
     @property
     def has_penalty(self) -> bool:
@@ -125,12 +166,12 @@ class Recourse:
         return self._vertices[most]
 
     def _list_vertices(self, most: int) -> np.ndarray | None:
-        vertices, rays = self._shared_dual[None].copy(), []
+        vertices, rays = self.shared_dual[None].copy(), []
         vertices[:, -1] = 0
         for rows, _, pool in self._pools:
             if (found := pool.dual_vertices(4 * most)) is None or len(vertices) * len(found[0]) > most:
                 return None
-            own, own_rays = (part @ np.eye(len(self._shared_dual))[rows[:-1]] for part in found)
+            own, own_rays = (part @ np.eye(len(self.shared_dual))[rows[:-1]] for part in found)
             vertices = (vertices[:, None] + own).reshape(-1, own.shape[1])
             rays.append(own_rays)
         return np.vstack([vertices, *rays])
@@ -138,24 +179,29 @@ class Recourse:
     def _solve(
         self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]
     ) -> Costs:
-        blocks, values, all_exact = [], 0.0, True
-        for rows, _, pool in self._pools:
+        solved, values, all_exact = [], [np.empty((0, len(points)))], True
+        for rows, solver in self._batches:
             try:
-                costs, table, choice, confirmed = pool.solve(rhs[rows], points, exact, check_time)
+                if isinstance(solver, Batch):
+                    costs, table, choice = solver.solve(rhs[rows], points)
+                else:
+                    costs, table, choice, confirmed = solver.solve(rhs[rows[0]], points, exact, check_time)
+                    costs, choice, all_exact = costs[None], choice[None], all_exact and confirmed
             except InfeasibleRecourse as proof:
-                ray = np.zeros(len(rhs))
-                ray[rows] = proof.ray
+                ray = np.bincount(rows.ravel(), proof.ray.ravel(), len(rhs))
                 raise InfeasibleRecourse(ray, proof.index) from None
-            blocks.append((rows, table, choice))
-            values, all_exact = values + costs, all_exact and confirmed
-        if self._shared_dual[-1] == -np.inf:
+            solved.append((rows, table, choice))
+            values.append(costs)
+        if self.shared_dual[-1] == -np.inf:
             raise UnboundedRecourse
-        return Costs(values + points @ (self._shared_dual @ rhs), all_exact, self._shared_dual, blocks)
+        by_block = np.concatenate(values)
+        total = by_block.sum(axis=0) + points @ (self.shared_dual @ rhs)
+        return Costs(total, all_exact, by_block, self.shared_dual, solved)
 
     def units(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From the right-hand sides' sizes: the typical size of each row, each w and each block's cost."""
         row_units, w_units = sizes.copy(), np.full(len(self.lower) + len(sizes), np.inf)  # inf: in no row
-        costs = [abs(self._shared_dual[r]) * sizes[r] for r, _, _ in self._epigraphs]
+        costs = [abs(self.shared_dual[r]) * sizes[r] for r, _, _ in self._epigraphs]
         for r, c, coefficient in self._epigraphs:
             w_units[c] = sizes[r] / coefficient
         for rows, columns, pool in self._pools:
@@ -186,13 +232,13 @@ def _bounds_from_rows(
     return lower, upper, ~single
 
 
-def _blocks(row: np.ndarray, column: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Each entry's connected component. (SciPy's routine takes longer to set up than a small solve.)"""
-    labels = np.arange(height)
+def components(size: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each node, the least that these links lead to. (SciPy's set-up outlasts a small solve.)"""
+    labels = np.arange(size)
     while True:
-        least, spread = np.full(width, height), labels.copy()
-        np.minimum.at(least, column, labels[row])
-        np.minimum.at(spread, row, least[column])
+        spread = labels.copy()
+        np.minimum.at(spread, right, labels[left])
+        np.minimum.at(spread, left, spread[right])
         if (spread == labels).all():
-            return labels[row]
+            return labels
         labels = spread[spread]

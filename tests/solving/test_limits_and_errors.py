@@ -84,16 +84,16 @@ def test_a_bad_problem_or_decision(build, message):
         build()
 
 
-def test_a_support_takes_eight_entries_and_names_the_remedy_for_more():
-    def solved(sites, **options):
-        transport, history = market(0, n=5, sites=sites)
+def test_the_papers_methods_list_the_moves_and_name_the_remedy_for_too_many():
+    def solved(method="auto", **options):
+        transport, history = market(0, n=5, sites=13)
         model = er.ResidualModel(support=(0, np.inf), **options).fit(*history)
-        return er.solve(shipment(transport), model, [1], radius=5)
+        return er.solve(shipment(transport), model, [1], radius=5, method=method)
 
-    assert solved(8).cost <= solved(8, projection_only=True).cost
-    with pytest.raises(ValueError, match="at most 8.*projection_only=True"):
-        solved(9)
-    assert solved(9, projection_only=True).status == "optimal"
+    assert solved().cost <= solved(projection_only=True).cost
+    with pytest.raises(ValueError, match="at most 6,561.*method='auto'.*projection_only=True"):
+        solved("benders")
+    assert solved().status == "optimal"
 
 
 def test_a_baseline_refuses_a_model_that_would_exhaust_the_memory():

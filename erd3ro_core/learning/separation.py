@@ -1,0 +1,37 @@
+"""Forecasts whose outcomes each follow only some of the decisions, and so can be taken apart."""
+
+from copy import copy
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from .forecast import Forecast
+from .own_price import OwnPrice
+
+
+def reactions(forecast: Forecast) -> tuple[np.ndarray, ...] | None:
+    """Outcomes, and for each a decision that it follows. None if any may follow any."""
+    if type(forecast.regressor) is OwnPrice and forecast.n_decisions:
+        return np.diag_indices(forecast.n_decisions)
+    return None if forecast.n_decisions else np.diag_indices(0)
+
+
+def forecast_of(whole: Forecast, outcomes: np.ndarray, decisions: np.ndarray) -> Forecast:
+    """Of the marked outcomes alone, which follow no other decisions than the marked ones."""
+    residuals, regressor, inputs = whole.residuals * whole.fixed_scale, None, whole.inputs
+    if whole.n_decisions:
+        regressor = copy(whole.regressor)
+        regressor.estimators_ = [*compress(regressor.estimators_, outcomes)]
+        regressor.columns_ = [*compress(regressor.columns_, outcomes)]
+        inputs = replace(
+            inputs, directions=inputs.directions[:, decisions], observed=whole.observed[:, decisions]
+        )
+    else:
+        residuals = whole.scenarios(np.empty(0))
+    part = replace(
+        whole, regressor=regressor, inputs=inputs, scale=None, decision_names=None, outcome_names=None
+    )
+    return replace(
+        part, residuals=residuals[:, outcomes], lower=whole.lower[outcomes], upper=whole.upper[outcomes]
+    )
