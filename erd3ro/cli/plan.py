@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--residuals", metavar="KIND", help="jackknife (default) or in-sample")
     add("--spread", metavar="KIND", help="of the errors: constant or varying (default: as validation shows)")
     add("--support", metavar="KIND", help="nonnegative, projection or none")
-    add("--radius", type=amount, help="in units of demand (default: 1.5 standard errors or more)")
+    add("--radius", type=amount, help="in units of demand (default: from the forecast's standard error)")
     add("--folds", type=int, metavar="N", help="for validation, on all rows (default: 5)")
     add("--scenarios", type=int, metavar="N", help="the most residuals to plan on (default: 5000)")
     add("--time-limit", type=amount, metavar="SECONDS", help="for each solve (default: 60)")

@@ -53,7 +53,9 @@ def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], 
         texts = [re.sub(r"^(\d{4}\.\d|\d\d?\.\d{3})$", r"\g<1>0", text) for text in texts]
     pairs = max(([form.fullmatch(text) for text in texts] for form in YEAR_AND_NUMBER), key=_count)
     numbers = {int(pair["n"]) for pair in pairs if pair}
-    if 2 * _count(pairs) < sum(any(map(str.isdigit, text)) for text in texts) or _are_plain(pairs, texts):
+    figures = [text for text in texts if any(map(str.isdigit, text))]
+    serials = all(map(SERIAL.fullmatch, figures)) and (len(figures) > 1 or unit != "month")  # 42015 is a day
+    if serials or 2 * _count(pairs) < len(figures) or _are_plain(pairs, texts):
         days = [float(text.replace(",", ".")) if SERIAL.fullmatch(text) else None for text in texts]
         spelt = (SERIAL_ZERO + pd.Timedelta(days=day).round("s") if day else None for day in days)
         return [day or text for day, text in zip(spelt, texts, strict=True)], unit

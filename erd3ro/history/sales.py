@@ -15,6 +15,8 @@ from erd3ro.history.tills import looks_like_till_lines, sum_per
 from erd3ro.history.totals import beside_total
 
 MAX_CATEGORIES = 200
+EXACT_SUM = 1e-6  # a row that nothing calls a total must be one to the digit
+ROUNDED_SUM = 1e-3  # one that is called so may add up rounded parts
 MOST_ROWS = 20_000  # that are searched for a forgotten product column
 PRODUCT = re.compile(
     r"produ[ck]t|produit|item|arti[ck]|\b(sku|ean|upc|plu|brand|store|shop|branch|filiale)\b"
@@ -176,14 +178,16 @@ def _filter(table: Table, where: Filter, exclude: Filter) -> None:
 def _without_sums(table: Table, frame: pd.DataFrame, keys: Sequence[str], demand: str) -> pd.DataFrame:
     """Totals that only arithmetic shows: a last row by any name, and a site called Total."""
     sales = frame[demand]
-    if (sales > 0).sum() > 10 and np.isclose(2 * sales.iloc[-1], sales.sum(), rtol=1e-6):
+    if (sales > 0).sum() > 10 and np.isclose(2 * sales.iloc[-1], sales.sum(), rtol=EXACT_SUM):
         table.notes.append(
             f"Row {frame.index[-1]} of {table.name} is the total of the rest and was left out."
         )
         frame = frame.iloc[:-1]
     for name in keys:
         total = frame[name].isin([label for label in frame[name].unique() if beside_total(label) == ""])
-        if total.any() and np.isclose(frame[demand][total].sum(), frame[demand][~total].sum(), rtol=1e-3):
+        if total.any() and np.isclose(
+            frame[demand][total].sum(), frame[demand][~total].sum(), rtol=ROUNDED_SUM
+        ):
             table.notes.append(
                 f"{listed(frame[name][total].unique())} is the sum of the rest and was left out."
             )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from erd3ro.history.names import key, listed
 from erd3ro.planning.competition import rivals
-from erd3ro.planning.market import MIN_ROWS, Market
+from erd3ro.planning.market import MIN_ROWS, ROUNDING, Market
 from erd3ro.planning.study import Outcome, Study
 
 LEAST_PRICE_VARIATION = 0.02  # standard deviation over mean
@@ -19,6 +19,8 @@ EDGE = 0.02  # of the observed price range
 BEYOND = 0.2  # of a covariate's observed range
 ENOUGH_ALIKE = 30  # rows with a label, for their prices to count as its range
 CAPPED = 0.05  # of the rows, at the very highest sales
+SAME_SUM = 0.001  # a total differs from its parts by their rounding
+RIDGE = 1e-6  # lets covariates that repeat each other have a leverage
 MOST_ROWS = 100_000
 
 # By the word that marks a site in the table of models.
@@ -150,7 +152,7 @@ def _about_history(study: Study) -> Iterator[Finding]:
             yield Finding("capped", [site])
         if demand.min() < 0:
             yield Finding("negative", [site])
-        if demand.max() >= 0.499 * demand.sum() and (demand > 0).sum() >= MIN_ROWS:
+        if demand.max() >= (0.5 - SAME_SUM) * demand.sum() and (demand > 0).sum() >= MIN_ROWS:
             yield Finding("outlier", [site])
     if study.overpromised:
         yield Finding("shifting", market.sites)
@@ -168,7 +170,7 @@ def _falls(X: np.ndarray, price: np.ndarray, demand: np.ndarray) -> bool:
     """Whether the price's least-squares slope, other things equal, is clearly negative."""
     others, both = np.column_stack([np.ones(len(X)), X]), np.column_stack([price, demand])
     free_price, free_demand = (both - others @ np.linalg.lstsq(others, both)[0]).T
-    if free_price.std() <= 1e-9 * price.mean() or free_demand.std() <= 1e-9 * abs(demand).mean():
+    if free_price.std() <= ROUNDING * price.mean() or free_demand.std() <= ROUNDING * abs(demand).mean():
         return False
     correlation, freedom = np.corrcoef(free_price, free_demand)[0, 1], len(X) - others.shape[1] - 1
     return correlation < 0 and correlation**2 * freedom > LEAST_T_STATISTIC**2 * (1 - correlation**2)
@@ -179,7 +181,7 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
     for (site, seen), price in zip(market.prices.items(), outcome.decisions, strict=False):
         sites = [str(site)] if market.prices.shape[1] > 1 else market.sites
         span = seen.max() - seen.min()
-        if _excess(price, seen) > EDGE * span + 1e-9 * price:
+        if _excess(price, seen) > EDGE * span + ROUNDING * price:
             yield Finding("untried", sites)
         elif span and _excess(price, seen) >= -EDGE * span:
             yield Finding("edge", sites, "upper" if price > seen.max() - span / 2 else "lower")
@@ -214,7 +216,7 @@ def _unfamiliar(market: Market, now: pd.DataFrame) -> list[str]:
     if not reasons and len(measured) > 1:
         # Each value may be ordinary and their combination not: compare leverages.
         X, x = market.X[:MOST_ROWS, measured], market.features(now)[0, measured]
-        precision = np.linalg.inv(X.T @ X / len(X) + 1e-6 * np.eye(len(measured)))
+        precision = np.linalg.inv(X.T @ X / len(X) + RIDGE * np.eye(len(measured)))
         if x @ precision @ x > 2 * ((X @ precision) * X).sum(axis=1).max():
             reasons.append("its covariates never came in this combination")
     return reasons
@@ -229,5 +231,5 @@ def _totals(markets: Sequence[Market]) -> Iterator[Finding]:
     means = pd.concat([market.demand.mean() for market in markets])
     largest, rest = str(means.idxmax()), means.sum() - means.max()
     mismatch = abs(means.max() - rest) / rest if rest > 0 else np.inf
-    if len(means) > 2 and (mismatch < 0.001 or (mismatch < 0.5 and "total" in key(largest))):
+    if len(means) > 2 and (mismatch < SAME_SUM or (mismatch < 0.5 and "total" in key(largest))):
         yield Finding("total", [largest], listed([largest]))

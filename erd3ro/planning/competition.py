@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from erd3ro.planning.market import Market
+from erd3ro.planning.market import ROUNDING, Market
 
 MOST_SITES = 300  # the largest are compared
 FALSE_ALARMS = 0.01  # the chance of one among all the pairs
@@ -48,6 +48,6 @@ def _unexplained(market: Market, j: int) -> tuple[pd.Series, pd.Series]:
 
     def rest(values: np.ndarray, known: np.ndarray) -> pd.Series:
         left = values - known @ np.linalg.lstsq(known, values)[0]
-        return pd.Series(left * (left.std() > 1e-9 * abs(values).mean()), when, name=market.sites[j])
+        return pd.Series(left * (left.std() > ROUNDING * abs(values).mean()), when, name=market.sites[j])
 
     return rest(demand, np.column_stack([base, price / (price.max() or 1)])), rest(price, base)

@@ -86,8 +86,9 @@ def settle(effort: Effort, market: Market, economics: Economics) -> tuple[Settin
     step = f"the model is {' or '.join(simple)} (--regressor)"
     models = [name for name in REGRESSORS if name != "forest" or rows >= FOREST_ROWS]
     regressor = default(effort.regressor, models, simple, large, step)
-    if effort.regressor is None and not several_prices and are_small_counts(market.demand):
-        regressor = list(dict.fromkeys(["elasticity", *regressor]))  # for counts it is the simplest
+    if effort.regressor is None and not large and are_small_counts(market.demand):
+        # Counts are too noisy for validation to tell shapes apart, and this one comes near them all.
+        regressor = list(dict.fromkeys(["curved", *regressor]))
     if several_prices:
         support = default(effort.support, "nonnegative", "none", True, "demand may go negative (--support)")
     else:

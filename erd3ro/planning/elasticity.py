@@ -20,6 +20,8 @@ from erd3ro_core.learning.pieces import Pieces
 from erd3ro_core.learning.responses.registry import Response, reads
 
 PIECES = 32
+LEAST_SPREAD = 1e-6  # stands in for that of a price that never changed
+CONVERGED = 1e-8  # far below the solver's tolerance, so that the units of sales do not move the plan
 MOST_GROWTH = 2.0  # of the logarithm, past what the covariates gave on any row seen
 
 
@@ -40,14 +42,16 @@ class Elasticity(MultiOutputMixin, RegressorMixin, BaseEstimator):
         least, most = X[:, -1].min(), X[:, -1].max()
         shift = max(0, most / 20 - least) if most else 1.0  # a giveaway has no logarithm
         seen = self._terms(X[:, -1] + shift)
-        centre, spread = seen.mean(axis=0), seen.std(axis=0).clip(min=1e-6)
+        centre, spread = seen.mean(axis=0), seen.std(axis=0).clip(min=LEAST_SPREAD)
         features = np.column_stack([X[:, :-1], (seen - centre) / spread])
         fits = np.array([self._fit_one(features, sales) for sales in Y.T]).T
         self.coef_, on_price, self._shape = fits[: X.shape[1] - 1], fits[X.shape[1] - 1 : -1], np.shape(y)[1:]
         levels = X[:, :-1] @ self.coef_
         self._levels = levels.min(axis=0) - MOST_GROWTH, levels.max(axis=0) + MOST_GROWTH
 
-        knots = np.geomspace(least + shift, max(most + shift, (least + shift) * (1 + 1e-6)), PIECES + 1)
+        knots = np.geomspace(
+            least + shift, max(most + shift, (least + shift) * (1 + LEAST_SPREAD)), PIECES + 1
+        )
         values = fits[-1] * np.exp((self._terms(knots) - centre) / spread @ on_price)
         knots, slope = knots - shift, np.diff(values, axis=0) / np.diff(knots)[:, None]
         edges = np.r_[-np.inf, knots[1:-1], np.inf]  # straight on past the prices seen
@@ -69,7 +73,7 @@ class Elasticity(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """The coefficients, then the sales where all features are 0."""
         if not sales.any():
             return np.zeros(features.shape[1] + 1)
-        model = PoissonRegressor(alpha=self.shrinkage / len(sales), solver="newton-cholesky", tol=1e-8)
+        model = PoissonRegressor(alpha=self.shrinkage / len(sales), solver="newton-cholesky", tol=CONVERGED)
         with warnings.catch_warnings(action="ignore"):  # about its own fallback; validation judges the fit
             model.fit(features, sales / sales.mean())
         return np.append(model.coef_, sales.mean() * np.exp(model.intercept_))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from erd3ro.planning.effort import MANY_SITES
-from erd3ro.planning.study import LOOSE, Outcome, Radius, Study
+from erd3ro.planning.study import Outcome, Radius, Study
 from erd3ro_core.ball import StandardErrors
 from erd3ro_core.plots import BLUE, GREY, ORANGE, RED, as_text
 
@@ -129,7 +129,7 @@ def _radius(figure: Figure, study: Study, x: np.ndarray, planned: Outcome) -> No
     outcomes = {chosen: planned}
     for radius in np.linspace(0, max(widest, 1.3 * chosen), 6):
         if radius not in outcomes:
-            outcomes[radius] = study.outcome(x, radius_of(radius), LOOSE)
+            outcomes[radius] = study.outcome(x, radius_of(radius))
     radii, count = sorted(outcomes), study.market.prices.shape[1]
     decisions = np.array([outcomes[radius].decisions for radius in radii])
     price, stock, profit = figure.subplots(1, 3)

@@ -15,6 +15,7 @@ from erd3ro.planning.features import Features
 
 MIN_ROWS = 10
 SPARE_ROWS = 3  # that validation can hold out
+ROUNDING = 1e-9  # a spread this small beside the values themselves is none
 
 
 @dataclass(frozen=True)

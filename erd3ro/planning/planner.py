@@ -66,7 +66,7 @@ def plan(
     residuals: "jackknife" or "in-sample". `scenarios` is the most of them to use.
     spread: of the errors, "constant" or "varying"; by default as validation shows.
     support: "nonnegative", "projection" or "none".
-    radius: in units of demand; by default 1.5 or more standard errors of the forecast.
+    radius: in units of demand; by default a multiple of the forecast's standard error.
     time_limit: in seconds, for each solve.
     encoding, decimal, date_order, sheet: settle an ambiguous file, as "cp1252", ",", "dmy" and "Sales" do.
 

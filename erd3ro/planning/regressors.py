@@ -17,13 +17,16 @@ from sklearn.preprocessing import SplineTransformer
 from erd3ro.history.names import find
 from erd3ro.planning.counts import are_small_counts
 from erd3ro.planning.elasticity import Elasticity
-from erd3ro.planning.market import Market
+from erd3ro.planning.market import ROUNDING, Market
 from erd3ro_core.learning.fitting import check_regressor, fit_clone, predict
 from erd3ro_core.learning.least_squares import LeastSquares
 from erd3ro_core.learning.own_price import OwnPrice
 
 JAGGED_HANDICAP = 1.25  # on the squared error
+TIE = 1e-12  # of the squared sales: perfect fits differ by rounding alone
+SIGNIFICANCE = 0.01  # strict, since a fitted spread adds noise of its own
 PROPORTIONAL = 0.7  # the power of the forecast with which errors grow: 1/2 for counts, 1 in proportion
+MOST_RATIO = 10  # of sales to their forecast. A sale where next to none was forecast would be a wild scenario
 LEAST_FORECAST = 0.1  # of the mean forecast: a smaller one is too rough to divide by
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
@@ -75,7 +78,7 @@ class Choice:
     def errors_in_proportion(self) -> bool:
         """Whether they grew about as fast as the forecast."""
         sizes, forecasts = abs(self.actual - self.predicted).sum(axis=1), self.predicted.sum(axis=1)
-        if not (self.predicted > 0).all() or not self.errors_grow:
+        if (MOST_RATIO * self.predicted <= abs(self.actual)).any() or not self.errors_grow:
             return False
         ends = np.quantile(forecasts, [0.1, 0.9])
         low, high = Elasticity().fit(forecasts[:, None], sizes).predict(ends[:, None])
@@ -91,9 +94,9 @@ class Choice:
 
 def _errors_grow(actual: np.ndarray, predicted: np.ndarray) -> bool:
     sizes, forecasts = abs(actual - predicted).sum(axis=1), predicted.sum(axis=1)
-    if min(sizes.std(), forecasts.std()) <= 1e-9 * forecasts.mean():
+    if min(sizes.std(), forecasts.std()) <= ROUNDING * forecasts.mean():
         return False
-    return pearsonr(sizes, forecasts, alternative="greater").pvalue < 0.01
+    return pearsonr(sizes, forecasts, alternative="greater").pvalue < SIGNIFICANCE
 
 
 def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> Choice:
@@ -115,7 +118,7 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
         level = pooled.sum(axis=1) / (pooled.sum(axis=1).mean() or 1)
         scores = scores.div(level + LEAST_FORECAST, axis=0)
     excess = scores.sub(scores[scores.mean().idxmin()], axis=0)
-    name = str((excess.mean() <= excess.sem() + 1e-12 * (actual**2).mean()).idxmax())
+    name = str((excess.mean() <= excess.sem() + TIE * (actual**2).mean()).idxmax())
 
     naive = np.concatenate([demand[test] - demand[train].mean(axis=0) for train, test in parts])
     missed, spread = ((actual - predictions[name]) ** 2).sum(axis=0), (naive**2).sum(axis=0)

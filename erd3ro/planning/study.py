@@ -10,7 +10,7 @@ from erd3ro.planning.counts import Counts, are_small_counts, price_steps
 from erd3ro.planning.economics import weighted
 from erd3ro.planning.effort import Settings
 from erd3ro.planning.elasticity import Elasticity
-from erd3ro.planning.market import Market, evenly
+from erd3ro.planning.market import ROUNDING, Market, evenly
 from erd3ro.planning.regressors import choose_regressor
 from erd3ro_core.ball import StandardErrors
 from erd3ro_core.learning.model import ResidualModel
@@ -21,12 +21,14 @@ from erd3ro_core.solution import Solution
 from erd3ro_core.solve import solve
 
 MULTIPLE = 1.5  # standard errors. An unbiased forecast is further above the truth 7% of the time
+COUNT_MULTIPLE = 1.0  # a slow seller's errors are so large that more caution costs much of its profit
 COVERAGE = 0.8  # of the validation's periods, whose drift the radius must cover
 MOST_PERSISTENCE = 0.9  # correlation of neighbouring errors; at 1 the standard error would be infinite
 KEPT = 0.4  # of the expected profit. A radius that leaves less is near to making "sell nothing" safest
 BAND = (0.1, 0.9)
-LOOSE = 1e-4  # the tolerance for curves
-ROUGH = 1e-3  # and for sizing the radius
+TIGHT = 1e-6  # the solves' tolerance. Profit is flat at its top, so the price is far less exact than this
+LOOSE = 1e-4  # for the profit at a given price
+ROUGH = 1e-3  # for sizing the radius
 
 Radius = float | StandardErrors
 
@@ -79,19 +81,19 @@ class Study:
                 return replace(outcome, thin=share < 1)
         return outcome
 
-    def outcome(self, x: np.ndarray, radius: Radius, tol: float = 1e-6) -> Outcome:
+    def outcome(self, x: np.ndarray, radius: Radius) -> Outcome:
         multiple = radius.multiple if isinstance(radius, StandardErrors) else None
         if self.counts:
             return replace(self._counted(self.counts, x, multiple or 0), multiple=multiple)
         radius = self._solvable(x, radius)
-        solution = self._solve(self._weighted, x, radius, self.risk, tol)
+        solution = self._solve(self._weighted, x, radius, self.risk, TIGHT)
         profits = self._profits(x, solution)
         mean, cost = float(profits.mean()), solution.cost / (1 + self.risk.weight)
         tail = -MeanCVaR(1, self.risk.level)(-profits) - mean
         worst = -cost
         if self.risk.weight:
             worst = -self._solve(
-                self.problem.fixed(solution.decisions.to_dict()), x, radius, NEUTRAL, tol
+                self.problem.fixed(solution.decisions.to_dict()), x, radius, NEUTRAL, TIGHT
             ).cost
         size = float(solution.radius) if isinstance(radius, StandardErrors) else radius
         # Adding 0 turns -0 into 0.
@@ -139,10 +141,12 @@ class Study:
 
         The standard error takes the rows for independent and fully seen, and the market for steady.
         """
-        market, multiple = self.market, MULTIPLE
+        market, multiple = self.market, COUNT_MULTIPLE if self.counts else MULTIPLE
         if market.sold_out is not None:
             multiple /= 1 - market.sold_out.to_numpy().mean()
-        if not market.period or self.typical_error(market.X[-1]) <= 1e-9 * abs(market.demand).max(axis=None):
+        if not market.period or self.typical_error(market.X[-1]) <= ROUNDING * abs(market.demand).max(
+            axis=None
+        ):
             return multiple, False
         errors = pd.Series(self.residuals.sum(axis=1))
         if errors.std() and (persistence := min(errors.autocorr(), MOST_PERSISTENCE)) > 2 / np.sqrt(

@@ -76,6 +76,10 @@ def test_period_numbers_stay_numbers(cells):
     assert dates_of(cells) == list(cells)
 
 
+def test_serial_days_that_look_like_a_month_and_a_year():
+    assert dates_of(42008 + np.arange(18)) == list(pd.date_range("2015-01-04", periods=18))
+
+
 def test_a_situation_is_read_as_the_history_was():
     history = read(CLEAN.assign(when=WEEKS.strftime("%G%V"), ads="1.250,5"), covariates=["ads"])
     situations, _ = read_situations({"when": 202110, "ads": "2,5"}, history, Spelling())
