@@ -103,7 +103,7 @@ def _settings(arguments: argparse.Namespace, known: set[str]) -> dict[str, Any]:
         try:
             settings[name] = ast.literal_eval(text)
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            settings[name] = text
+            settings[name] = float(text) if text == "inf" else text  # no literal, but papermill reads it
     return settings
 
 

@@ -162,12 +162,20 @@ class CaseStudy:
         return er.solve(problem, self.true_model(setting), setting.x, risk=setting.risk)
 
     def cost_by_price(
-        self, model: er.ResidualModel, setting: Setting, prices: Iterable[float], radius: float = 0
+        self,
+        model: er.ResidualModel,
+        setting: Setting,
+        prices: Iterable[float],
+        radius: float = 0,
+        order: float = 1,
+        norm: float = 1,
     ) -> pd.Series:
         """The model's cost at each price, with the best stock for it; NaN where it has no prediction."""
         costs = dict.fromkeys(prices, np.nan)
         for price in costs:
             with suppress(NoPrediction):
                 fixed = self.problem(price_bounds=(price, price))
-                costs[price] = er.solve(fixed, model, setting.x, radius=radius, risk=setting.risk).cost
+                costs[price] = er.solve(
+                    fixed, model, setting.x, radius=radius, order=order, norm=norm, risk=setting.risk
+                ).cost
         return pd.Series(costs, name="cost").rename_axis("price")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from erd3ro.paper.case_study import check_regressors
 from erd3ro.paper.replications import HISTORY, NETWORK, Design, redraw_world
-from erd3ro.paper.study import setting_of, succeeded
+from erd3ro.paper.study import ball_of, setting_of, succeeded
 from erd3ro.paper.table1 import PAPERS_METHODS as RACERS
 from erd3ro.paper.timing import timed_solve
 from erd3ro.runs import Run
@@ -20,7 +20,7 @@ from erd3ro.runs import Run
 def design_of(parameters: Mapping[str, Any]) -> Design:
     """From the notebook's parameters."""
     names = "typical_weight", "map_covariates", "map_weights", "subset", "radius", "radii"
-    same = {name: parameters[name] for name in names}
+    same = {name: parameters[name] for name in names} | ball_of(parameters)
     return Design(default=setting_of(parameters), sizes=parameters["sample_sizes"], **same)
 
 

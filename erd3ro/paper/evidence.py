@@ -68,7 +68,7 @@ class Evidence:
         return (
             f"Profile {given['profile']}, seed {given['seed']}: {self.costs.replication.nunique()} "
             f"replications, {on_map.replication.nunique()} of them on the map, at n = "
-            f"{list(given['sample_sizes'])} in turn; {describe_tuning(given['radii'], given['subset'])}. "
+            f"{list(given['sample_sizes'])} in turn; {describe_tuning(given)}. "
             f"Default setting: {setting_of(given)}. "
             f"Typical setting: x drawn like the history's, CVaR weight {given['typical_weight']:g}."
         )

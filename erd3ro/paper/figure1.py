@@ -47,10 +47,12 @@ def measure(
     replications: int,
     radii: Sequence[float],
     subset: int | None,
+    order: float = 1,
+    norm: float = 1,
 ) -> pd.DataFrame:
     """One row a history, with each model's out-of-sample cost and the radii chosen."""
     tasks = [{"n": n, "seed": (seed, r)} for n in sorted(set(sizes)) for r in range(replications)]
-    decide = partial(redraw_history, setting=setting, radii=radii, subset=subset)
+    decide = partial(redraw_history, setting=setting, radii=radii, subset=subset, order=order, norm=norm)
     outcomes = succeeded(run.map(decide, tasks, title="Deciding on each history"))
     return pd.DataFrame({"n": o.task["n"], "replication": o.task["seed"][1], **o.value} for o in outcomes)
 
@@ -98,7 +100,7 @@ def describe(parameters: Mapping[str, Any]) -> str:
     return (
         f"Profile {parameters['profile']}, seed {parameters['seed']}: {setting_of(parameters)}; "
         f"{parameters['replications']} replications; "
-        f"{describe_tuning(parameters['radii'], parameters['subset'])}. An unbounded run counts as 0."
+        f"{describe_tuning(parameters)}. An unbounded run counts as 0."
     )
 
 

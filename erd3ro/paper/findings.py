@@ -82,7 +82,7 @@ def speed_verdicts(solves: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _signed(value: float) -> str:
+def signed(value: float) -> str:
     """One decimal, or two significant digits if that is more: a small effect must not read as 0."""
     return (
         f"{value:+.1f}"
@@ -99,8 +99,8 @@ def _count(row: Any) -> int:
 def _cell(row: Any) -> str:
     if row.claim == UNBOUNDED_CLAIM:
         return f"**{row.verdict}**: {_count(row)} of {row.replications} runs"
-    interval = f"[{_signed(row.low)}, {_signed(row.high)}]"
-    return f"**{row.verdict}**: {_signed(row.difference)} {interval}, {row.replications} runs"
+    interval = f"[{signed(row.low)}, {signed(row.high)}]"
+    return f"**{row.verdict}**: {signed(row.difference)} {interval}, {row.replications} runs"
 
 
 def short_table(verdicts: pd.DataFrame) -> pd.DataFrame:
@@ -148,9 +148,7 @@ def _map(ax: Axes, rows: pd.DataFrame) -> None:
         across, up = covariates.index(row.covariate), weights.index(row.weight)
         ax.bar(across, 1, width=1, bottom=up - 0.5, color=SHADES[row.verdict], edgecolor="white")
         text = (
-            f"{_count(row)} of {row.replications}"
-            if row.claim == UNBOUNDED_CLAIM
-            else _signed(row.difference)
+            f"{_count(row)} of {row.replications}" if row.claim == UNBOUNDED_CLAIM else signed(row.difference)
         )
         ax.text(across, up, text, ha="center", va="center", size=8)
     ax.set_xticks(range(len(covariates)), [f"{value:g}" for value in covariates])

@@ -21,6 +21,7 @@ class Design:
 
     The map's cells put every covariate at one of `map_covariates`, with one of `map_weights`.
     `radius` is for the claims about Table 1; the others tune theirs among `radii`.
+    `order` and `norm` are for every ball but that of the races, since the paper's methods take only its own.
     """
 
     default: Setting
@@ -31,12 +32,15 @@ class Design:
     subset: int | None
     radius: float
     radii: Sequence[float] = RADII
+    order: float = 1
+    norm: float = 1
 
 
 def redraw_world(seed: tuple[int, int], design: Design, with_map: bool) -> list[dict[str, Any]]:
     """A row of out-of-sample costs for each setting. Replications take the sample sizes in turn."""
     n = design.sizes[seed[1] % len(design.sizes)]
-    trial = Trial(CaseStudy.draw((*seed, NETWORK)), n, (*seed, HISTORY), design.radii, design.subset)
+    world = CaseStudy.draw((*seed, NETWORK))
+    trial = Trial(world, n, (*seed, HISTORY), design.radii, design.subset, design.order, design.norm)
     x = draw_covariates(np.random.default_rng((*seed, QUERY)), 1)[0]
     typical = replace(design.default, x=tuple(x), weight=design.typical_weight)
 
@@ -61,10 +65,16 @@ def redraw_world(seed: tuple[int, int], design: Design, with_map: bool) -> list[
 
 
 def redraw_history(
-    seed: tuple[int, int], n: int, setting: Setting, radii: Sequence[float], subset: int | None
+    seed: tuple[int, int],
+    n: int,
+    setting: Setting,
+    radii: Sequence[float],
+    subset: int | None,
+    order: float = 1,
+    norm: float = 1,
 ) -> dict[str, float]:
     """All models on one history. The first entry of `seed` alone fixes the network."""
-    trial = Trial(CaseStudy.draw(seed[0]), n, seed, radii, subset)
+    trial = Trial(CaseStudy.draw(seed[0]), n, seed, radii, subset, order, norm)
     costs = trial.costs(setting)
     return costs | {
         "ER-DRO-O/K": (costs["ER-DRO-O"] + costs["ER-DRO-K"]) / 2,

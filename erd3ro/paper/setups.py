@@ -11,12 +11,13 @@ import pandas as pd
 
 from erd3ro.paper import committed
 from erd3ro.paper.case_study import Setting
-from erd3ro.paper.study import RUN_PARAMETERS, setting_of, settle
+from erd3ro.paper.study import PAPERS_BALL, RUN_PARAMETERS, setting_of, settle
 from erd3ro.paper.timing import TIME_LIMIT
 from erd3ro.runs import Run, check_parameters
 
 TIMED = {"solver": ("scip", "gurobi"), "time_limit": float | None, "radius": float}
-TUNED = {"radii": list[float], "subset": int | None, "test_scenarios": int}
+BALL = dict.fromkeys(PAPERS_BALL, (1, 2, np.inf))
+TUNED = {**BALL, "radii": list[float], "subset": int | None, "test_scenarios": int}
 KINDS: dict[str, dict[str, Any]] = {
     "table1": {
         **TIMED,
@@ -99,7 +100,7 @@ def start(name: str, values: Mapping[str, Any]) -> Study:
         chosen["replications"] = given["replications"] or max(chosen["replications"], baselines)
         chosen["baseline_replications"] = min(baselines, chosen["replications"])
     setting = setting_of(chosen)
-    usual = committed.parameters(name) | dict.fromkeys(PROFILES[name]["default"])
+    usual = PAPERS_BALL | committed.parameters(name) | dict.fromkeys(PROFILES[name]["default"])
     standard = all(given[key] == usual[key] for key in given.keys() & usual.keys() - NO_EFFECT_ON_FINDINGS)
     pd.set_option("display.width", 160, "display.max_columns", None, "display.max_colwidth", None)
     run = Run(chosen["out"], name, chosen, workers=chosen["workers"], scheduler=chosen["scheduler"])

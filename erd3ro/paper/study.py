@@ -22,7 +22,9 @@ RUN_PARAMETERS: dict[str, Any] = {  # the kinds of those that every study's note
     "workers": int,
     "scheduler": str | None,
 }
-MAY_BE_ZERO = {"seed", "radius", "radii", "weight", "typical_weight", "map_weights", "map_covariates"}
+PAPERS_BALL = {"order": 1, "norm": 1}
+SIZES_OF_BALLS = {"radius", "radii", "shop_radii", "multiple", "multiples"}
+MAY_BE_ZERO = {"seed", "weight", "typical_weight", "map_weights", "map_covariates", *SIZES_OF_BALLS}
 CHECKED_ELSEWHERE = {"x", "workers", "one_at_a_time"}
 
 
@@ -52,9 +54,18 @@ def setting_of(parameters: Mapping[str, Any]) -> Setting:
     return Setting(tuple(x), weight, level, float(price_cap), test_scenarios)  # a manifest has "inf" as text
 
 
-def describe_tuning(radii: Iterable[float], subset: int | None) -> str:
+def ball_of(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The order and the norm, which are the paper's unless others are given."""
+    return {name: float(parameters.get(name, usual)) for name, usual in PAPERS_BALL.items()}
+
+
+def describe_tuning(parameters: Mapping[str, Any]) -> str:
+    radii, subset, ball = parameters["radii"], parameters["subset"], ball_of(parameters)
     points = f"a seeded subset of at most {subset} points" if subset else "all points"
-    return f"radius from {{{', '.join(f'{radius:g}' for radius in radii)}}} by leave-one-out on {points}"
+    other = "" if ball == PAPERS_BALL else ", at order {order:g} and norm {norm:g}".format(**ball)
+    return (
+        f"radius from {{{', '.join(f'{radius:g}' for radius in radii)}}} by leave-one-out on {points}{other}"
+    )
 
 
 def succeeded(outcomes: list[Outcome]) -> list[Outcome]:

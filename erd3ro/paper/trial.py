@@ -25,6 +25,7 @@ class Trial:
     """Fits and tuned radii are kept, since they do not depend on the query covariate.
 
     `subset` is how many of the n points leave-one-out holds out; None means all.
+    `order` and `norm` are those of every ball.
     """
 
     def __init__(
@@ -34,8 +35,11 @@ class Trial:
         seed: Sequence[int],
         radii: Sequence[float] = RADII,
         subset: int | None = None,
+        order: float = 1,
+        norm: float = 1,
     ) -> None:
         self.case, self.radii, self.subset = case, tuple(radii), subset
+        self.ball: dict[str, Any] = {"order": order, "norm": norm}
         self.X, self.Z, self.Y = case.history(n, seed)
         self.uncapped = case.problem(price_bounds=(0, np.inf))
         self._models: dict[tuple, er.ResidualModel] = {}
@@ -55,7 +59,9 @@ class Trial:
         if key not in self._radii:
             model = self.fit(regressor, sees_price)
             problem = self.case.problem((0, setting.price_cap))
-            tuning = er.tune_radius(problem, model, radii=self.radii, risk=setting.risk, subset=self.subset)
+            tuning = er.tune_radius(
+                problem, model, radii=self.radii, risk=setting.risk, subset=self.subset, **self.ball
+            )
             self._radii[key] = tuning.radius
         return self._radii[key]
 
@@ -69,7 +75,7 @@ class Trial:
         # Several stocks can tie in sample. On a fresh problem, earlier solves cannot decide between them.
         problem = self.case.problem((0, setting.price_cap if capped else np.inf))
         try:
-            solution = er.solve(problem, model, setting.x, radius=radius, risk=setting.risk)
+            solution = er.solve(problem, model, setting.x, radius=radius, risk=setting.risk, **self.ball)
         except NoPrediction:
             return np.nan
         if solution.status == "unbounded":
@@ -81,7 +87,9 @@ class Trial:
     def is_unbounded(self, model: er.ResidualModel, setting: Setting, radius: float) -> bool:
         """Whether the model's cost falls without limit once the cap on the price is lifted."""
         try:
-            solution = er.solve(self.uncapped, model, setting.x, radius=radius, risk=setting.risk)
+            solution = er.solve(
+                self.uncapped, model, setting.x, radius=radius, risk=setting.risk, **self.ball
+            )
         except NoPrediction:
             return False
         return solution.status == "unbounded"

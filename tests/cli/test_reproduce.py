@@ -57,6 +57,11 @@ def test_a_notebook_gets_what_it_declares_and_runs_in_this_environment(small, mo
     assert [path.name for path in (out / "notebooks").iterdir()] == ["01_first.ipynb"]
 
 
+def test_infinity_is_spelt_as_for_papermill(small):
+    assert main(["reproduce", "--only", "4", "-p", "anything", "inf"]) == 0
+    assert (small / "runs" / "default" / "study.txt").read_text() == "[0, inf]"
+
+
 def test_a_failing_notebook_is_named_with_its_error(small, capfd):
     assert main(["reproduce", "--only", "broken"]) == 1
     error = capfd.readouterr().err

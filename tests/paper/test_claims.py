@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import erd3ro_core as er
 from erd3ro.paper import claims, figure1, findings, published
-from erd3ro.paper.case_study import DEFAULT
+from erd3ro.paper.case_study import DEFAULT, CaseStudy
 from erd3ro.paper.evidence import Evidence
 from erd3ro.paper.replications import Design
-from erd3ro.paper.study import settle, succeeded
+from erd3ro.paper.study import describe_tuning, settle, succeeded
 from erd3ro.paper.verdicts import mean_of, share_above
 from erd3ro.runs import Outcome, Run
 
@@ -69,6 +70,21 @@ def test_figure1_keeps_one_network_and_shows_both_sources(run):
     assert ours["ER-D³RO-O"].get_ydata() * 1e6 == pytest.approx(costs.groupby("n")["ER-D3RO-O"].mean())
     assert theirs["ER-D³RO-O"].get_ydata() * 1e6 == pytest.approx(published.FIGURE1["ER-D3RO-O"])
     assert set(ours) - set(theirs) == {"FI-DD-SAA", "true optimum"}
+
+
+def test_figure1_decides_in_the_ball_it_is_given(run):
+    ball = {"order": np.inf, "norm": 2}
+    costs = figure1.measure(run, [30], DEFAULT, seed=0, replications=1, radii=[50], subset=2, **ball)
+    world = CaseStudy.draw(0)
+    model = er.ResidualModel().fit(*world.history(30, (0, 0)))
+    own, papers = (
+        world.out_of_sample_cost(
+            er.solve(world.problem(), model, DEFAULT.x, radius=50, risk=DEFAULT.risk, **given).z
+        )
+        for given in (ball, {})
+    )
+    assert costs["ER-D3RO-O"][0] == pytest.approx(own, rel=1e-3) != papers
+    assert describe_tuning({"radii": [50], "subset": 2} | ball).endswith("at order inf and norm 2")
 
 
 def test_figure1s_caption_calls_the_gap_absent_only_where_it_is():

@@ -34,6 +34,13 @@ def test_in_another_experiment_it_is_only_reported(start, change, capsys):
     assert capsys.readouterr().out == "NOT so with these parameters: pigs fly.\n"
 
 
+@pytest.mark.parametrize("name", ["figure1", "claims"])
+def test_another_ball_is_another_experiment(start, name):
+    assert not start(name, order=float("inf")).standard and not start(name, norm=2).standard
+    with pytest.raises(ValueError, match="parameter order is 3; choose from 1, 2, inf"):
+        start(name, order=3)
+
+
 @pytest.mark.parametrize(
     ("given", "counts"),
     [
