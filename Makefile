@@ -29,9 +29,9 @@ figures: $(VENV)/.everything
 	$(BIN)/erd3ro reproduce --profile paper --out $(PAPER) $(ARGS)
 	$(BIN)/python benchmarks/run.py --out $(PAPER) $(if $(INSTANCES),--instances $(INSTANCES))
 	mkdir -p figures
-	cp $(PAPER)/table1.* $(PAPER)/figure1.* $(PAPER)/claims.* $(PAPER)/speed.* $(PAPER)/manifest.json figures/
+	cp $(PAPER)/table1.* $(PAPER)/figure1.* $(PAPER)/claims.* $(PAPER)/robustness.* $(PAPER)/speed.* $(PAPER)/manifest.json figures/
 	$(BIN)/python benchmarks/publish.py
-	$(BIN)/python notebooks/refresh.py notebooks/04_*.ipynb notebooks/08_*.ipynb
+	$(BIN)/python notebooks/refresh.py notebooks/04_*.ipynb notebooks/08_*.ipynb notebooks/10_*.ipynb
 
 # The committed notebooks' outputs: all of them, or ARGS=notebooks/01_quick_start.ipynb
 notebooks: $(VENV)/.everything

@@ -12,8 +12,9 @@ from pathlib import Path
 import pandas as pd
 import report
 
-from erd3ro.paper import committed, figure1, table1
+from erd3ro.paper import committed, figure1, robustness_report, table1
 from erd3ro.paper.evidence import Evidence
+from erd3ro.paper.robustness_results import Results
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", ROOT / "docs/benchmarks.md"]
@@ -29,6 +30,7 @@ def remake(folder: Path) -> None:
     note = figure1.describe(committed.parameters("figure1", folder))
     figure1.save(figure1.draw(pd.read_csv(folder / "figure1.csv"), note), folder)
     Evidence.read(folder).write_report(folder)
+    robustness_report.write(Results.read(folder), folder)
     report.write(pd.read_csv(folder / "speed.csv"), folder)
 
 

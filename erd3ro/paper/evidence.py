@@ -101,6 +101,8 @@ class Evidence:
             "The paper's settings are not published, so a verdict is about this reading of it.\n",
             f"## The decisions\n\n{markdown(findings.short_table(verdicts))}",
             f"Mean paired differences with 95% intervals; positive is in the claim's favour. {self.note()}\n",
+            "The claim about robustness is about the paper's fixed radius. Our own extension, a radius that "
+            "follows the standard error, is judged apart in [robustness.md](robustness.md).\n",
             f"## The speed\n\n{markdown(speed.short_table(speeds))}\n{self.speed_note()}\n",
             *(f"## {title}\n\n{markdown(table.round(3).reset_index())}" for title, table in details.items()),
         ]

@@ -41,6 +41,13 @@ KINDS: dict[str, dict[str, Any]] = {
         "race_seconds": float | None,
         "race_sizes": dict[str, int] | None,
     },
+    "robustness": {
+        **BALL,
+        **dict.fromkeys(["networks", "replications"], int | None),
+        **dict.fromkeys(["n", "folds", "test_scenarios"], int),
+        **dict.fromkeys(["radius", "multiple"], float),
+        **dict.fromkeys(["radii", "shop_radii", "multiples"], list[float]),
+    },
 }
 PROFILES: dict[str, dict[str, dict[str, Any]]] = {
     "table1": {
@@ -67,6 +74,10 @@ PROFILES: dict[str, dict[str, dict[str, Any]]] = {
             "race_seconds": 150,
             "race_sizes": {"OLS": 2000, "kernel": 100, "network": 200},
         },
+    },
+    "robustness": {
+        "default": {"networks": 2, "replications": 2},
+        "paper": {"networks": 80, "replications": 48},
     },
 }
 NO_EFFECT_ON_FINDINGS = {"out", "profile", "workers", "scheduler", "one_at_a_time"}

@@ -10,7 +10,7 @@ from erd3ro.paper import setups
 @pytest.fixture
 def start(repository, tmp_path):
     def start(name, **changes):
-        [path] = repository.glob(f"notebooks/*_{name}.ipynb")
+        [path] = repository.glob(f"notebooks/*_{name}*.ipynb")
         cells, values = nbformat.read(path, as_version=4).cells, {}
         exec(next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])), {}, values)
         study = setups.start(name, values | {"out": str(tmp_path)} | changes)
@@ -34,7 +34,7 @@ def test_in_another_experiment_it_is_only_reported(start, change, capsys):
     assert capsys.readouterr().out == "NOT so with these parameters: pigs fly.\n"
 
 
-@pytest.mark.parametrize("name", ["figure1", "claims"])
+@pytest.mark.parametrize("name", ["figure1", "claims", "robustness"])
 def test_another_ball_is_another_experiment(start, name):
     assert not start(name, order=float("inf")).standard and not start(name, norm=2).standard
     with pytest.raises(ValueError, match="parameter order is 3; choose from 1, 2, inf"):

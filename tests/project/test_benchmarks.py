@@ -52,7 +52,7 @@ def test_the_committed_tables_follow_from_the_committed_measurements(repository,
     import publish
 
     publish.remake(shutil.copytree(repository / "figures", tmp_path, dirs_exist_ok=True))
-    for name in "table1.md", "claims.md", "speed.md":
+    for name in "table1.md", "claims.md", "robustness.md", "speed.md":
         assert (tmp_path / name).read_text("utf-8") == (repository / "figures" / name).read_text("utf-8")
 
 
