@@ -67,7 +67,7 @@ def _decision_sizes(
     A big-M row would make it look tiny, so rows that hold an outcome are trusted over the others.
     """
     domain, driving, uncertain = outlook.domain, outlook.driving, space.T[:, :-1].any(axis=(0, 2))
-    anchored, reach = effect[uncertain].any(axis=0), np.maximum(abs(domain.lower), abs(domain.upper))
+    anchored, reach = effect[uncertain].sum(axis=0) > 0, np.maximum(abs(domain.lower), abs(domain.upper))
     weakest = effect.min(axis=0, where=(effect > 0) & (uncertain[:, None] | ~anchored), initial=np.inf)
     with np.errstate(divide="ignore"):
         sizes = 1 / effect.max(axis=0, where=effect <= DEAR * weakest, initial=0)

@@ -37,5 +37,5 @@ def endless_variables(problem: TwoStageProblem, w_units: np.ndarray) -> list[str
     sizes = abs(W).max(axis=1).toarray()[:, None]
     box = np.column_stack([-1.0 * np.isinf(problem.w_lower), np.isinf(problem.w_upper)])
     found = linprog(q / ordinary(q), -W / np.where(sizes > 0, sizes, 1), np.zeros(len(sizes)), bounds=box)
-    falling = np.flatnonzero(found.x * q < 0) if found.success and found.fun < -FALLING else []
+    falling = np.flatnonzero(found.x * q < 0) if found.success and found.fun < -FALLING else np.empty(0, int)
     return [problem.recourse_names[j] for j in falling[:MOST_NAMES]]
