@@ -36,7 +36,7 @@ from erd3ro_core.instance.shifts import check_size
 from erd3ro_core.instance.span import widest_span
 from erd3ro_core.instance.units import typical_sizes
 from erd3ro_core.learning import Forecast, ResidualModel
-from erd3ro_core.lifted.recycling import Recycler
+from erd3ro_core.lifted.recycling import Recycler, carry_over
 from erd3ro_core.lifted.routes import solve_lifted
 from erd3ro_core.problem import TwoStageProblem, without_costs
 from erd3ro_core.recourse.bases import DEAR, UnboundedRecourse
@@ -147,8 +147,8 @@ def solve_radii(
             progress = Progress(Instance.of(problem, forecast, risk, ball), tol, deadline)
         _check_ball(progress.instance)
         name, library = _choose(progress.instance, solver) if method == "auto" else (method, solver)
-        if recycler and name == "lifted" and not ball.shifts:
-            recycler.join(progress)
+        if name == "lifted" and not ball.shifts and (recycler or len(balls) == 1):
+            (recycler.join if recycler else carry_over)(progress)
         with showing(progress, started) if shown else nullcontext() as last_row:
             ending = _run(progress, name, library)
             if isinstance(ending, TimeUp) and progress.bound == -np.inf and method in ("auto", "lifted"):

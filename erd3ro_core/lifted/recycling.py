@@ -1,4 +1,4 @@
-"""Cuts carried from one solve to the next, between models that have nearly the same residuals.
+"""Cuts carried from one solve to the next: at other covariates, or under nearly the same residuals.
 
 A cut gives each scenario a dual vector and a risk weight. Any dual bounds any scenario's cost from below,
 and the weights need only fit the probabilities. So the same choices make a valid cut for other residuals,
@@ -7,10 +7,11 @@ and a nearly tight one if few of them differ, as between two folds of leave-one-
 
 from collections import deque
 from functools import partial
+from weakref import ref
 
 import numpy as np
 
-from erd3ro_core.instance.cuts import as_cost_cut, residual_cut
+from erd3ro_core.instance.cuts import ON_COST, TERMS, as_cost_cut, residual_cut
 from erd3ro_core.instance.evaluation import Evaluation
 from erd3ro_core.instance.instance import Instance
 from erd3ro_core.instance.progress import Progress
@@ -43,3 +44,21 @@ class Recycler:
         if evaluation.costs is not None and not evaluation.exact:  # an exact one mostly repeats the last
             weights = instance.risk.weights(evaluation.costs.values[: instance.n], self._probabilities)
             self._duals.append(evaluation.costs.duals(slice(instance.n)).T * weights)
+
+
+def carry_over(progress: Progress) -> None:
+    """Give a solve the latest cuts of the problem's last one, if only the covariates have changed.
+
+    The covariates move the forecast, which is a coordinate of the lifted space. So the cuts hold as they are.
+    """
+    instance, pooled = progress.instance, progress.instance.problem.pooled
+    forecast = instance.forecast
+    if instance.outlook.projected or forecast.residuals.size > MOST_FLOATS:
+        return
+    arrays = forecast.residuals, forecast.probabilities, instance.outlook.entries
+    question = ref(instance.problem), instance.risk, instance.ball.size, *(a.tobytes() for a in arrays)
+    asked, moments, cuts, money = getattr(pooled, "last_solve", (None, None, [], 1.0))
+    if asked == question and not np.array_equal(moments, instance.start_moments):
+        latest = [cut for cut in cuts if cut[ON_COST]][-MOST_CUTS:]
+        progress.add_cuts([np.append(cut[TERMS] * money, 1) for cut in latest])
+    pooled.last_solve = question, instance.start_moments, progress.cuts, instance.money

@@ -1,6 +1,7 @@
 """The trust region, the pool without check matrices and the bound at a time limit, against plain LPs."""
 
 import re
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import erd3ro_core as er
+from erd3ro_core.instance.progress import Progress
 from erd3ro_core.lifted.grouped import GroupedCuts
 from erd3ro_core.recourse import bases
 
@@ -174,3 +176,45 @@ def test_progress_is_shown_only_on_request(capsys, monkeypatch):
     assert not out and head == ["seconds", "cost", "bound", "gap"] and len(rows) > 1
     assert [float(cell) for cell in rows[-1][1:3]] == pytest.approx([solution.cost, solution.bound])
     assert all(float(row[2]) <= solution.cost + 0.1 for row in rows if row[2] != "-")
+
+
+def shop_with_weather(seed=0, lost_sales=False):
+    rng = np.random.default_rng(seed)
+    X, Z = rng.uniform(0, 10, 60), rng.uniform(50, 300, 60)
+    Y = 1500 + np.outer(X, [30, -20]) - np.outer(Z, [4, 3]) + rng.normal(0, 80, (60, 2))
+    shipping = er.shipment_pricing([[10, 40], [30, 15]], price_bounds=(0, 400))
+    return er.pricing_newsvendor(20, (50, 400), sites=2) if lost_sales else shipping, er.ResidualModel().fit(
+        X, Z, Y
+    )
+
+
+@pytest.mark.parametrize("lost_sales", [False, True])
+def test_a_table_of_covariates_carries_cuts_and_keeps_its_optima(lost_sales, monkeypatch):
+    (problem, model), options = shop_with_weather(0, lost_sales), {"radius": 10, "risk": RISK}
+    calls, evaluate = [], Progress.evaluate
+    monkeypatch.setattr(
+        Progress, "evaluate", lambda *given, **named: calls.append(1) or evaluate(*given, **named)
+    )
+    cold = [er.solve(deepcopy(problem), model, [x], **options).cost for x in range(8)]
+    needed_cold = len(calls)
+    warm = [er.solve(problem, model, [x], **options) for x in range(8)]
+    assert {each.status for each in warm} == {"optimal"}
+    assert [each.cost for each in warm] == pytest.approx(cold, rel=1e-6)
+    assert len(calls) - needed_cold < (1 if lost_sales else 0.5) * needed_cold
+
+
+@pytest.mark.parametrize("change", ["model", "risk", "radius", "constraints"])
+def test_no_cut_is_carried_to_another_question(change):
+    rng = np.random.default_rng(0)
+    X, loose = rng.normal(size=70), capacities()
+    model = er.ResidualModel().fit(X, None, demands(70))
+    first = {"problem": loose, "model": model, "risk": RISK, "radius": 5}
+    dearer = {
+        "model": {"model": er.ResidualModel().fit(X, None, 2 * demands(70))},
+        "risk": {"risk": er.MeanCVaR(9, 0.9)},
+        "radius": {"radius": 50},
+        "constraints": {"problem": loose.constrained(dict.fromkeys(range(PLANTS), 1), upper=50)},
+    }
+    er.solve(x=[1], **first | dearer[change])
+    held = er.solve(x=[0], **first)
+    check(held, plain_lp(loose, model.scenarios([0], None), risk=RISK, radius=5))
