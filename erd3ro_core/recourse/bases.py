@@ -141,8 +141,9 @@ class BasisPool:
         check_time: Callable[[], None],
     ) -> None:
         """Make `values` and `choice` optimal, in place, for the points from position `offset` on."""
-        sizes = abs(rhs) @ abs(points).max(axis=0)
-        magnitude = self.magnitude(sizes * self.row_unit)
+        largest = abs(points).max(axis=0)
+        sizes = abs(rhs[:, :-1]) @ largest[:-1]
+        magnitude = self.magnitude((sizes + abs(rhs[:, -1]) * largest[-1]) * self.row_unit)
         sizes[:-1] += magnitude / 100  # rounding in a check matrix reaches rows that are 0, too
         tie, priced = 100 * ROUNDING * magnitude, self._size > 0
         waiting = np.arange(len(points))
@@ -170,7 +171,7 @@ class BasisPool:
                 extra.append(dual)
             elif (check := self._keep(dual, resting)) is not None:
                 others = points[waiting]
-                settled = (others @ (check @ rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
+                settled = (others @ _slacks(check, rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
                 values[waiting[settled]], choice[waiting[settled]] = others[settled] @ line, choice[first]
                 waiting = waiting[~settled]
                 self._credit += len(others) - len(waiting) - (len(self._W) / CHECK_HEIGHT) ** 2
@@ -190,7 +191,7 @@ class BasisPool:
             used = np.bincount(basis, minlength=self._size) > 0
             self._last_used[: self._size][used] = self._clock
             checks, position = self._checks[: self._size][used], (used.cumsum() - 1)[basis]
-            slack = np.einsum("kij,kj->ki", (checks @ rhs)[position], points[trying])
+            slack = np.einsum("kij,kj->ki", _slacks(checks, rhs)[position], points[trying])
             failed = (slack < -ROUNDING * (abs(checks) @ sizes)[position]).any(axis=1)
             unsettled[trying], trying = failed, trying[failed]
             scores[trying, basis[failed]] = -np.inf
@@ -268,6 +269,13 @@ class BasisPool:
             for array in (self.duals, self._checks, self._last_used):
                 array[: len(kept)] = array[kept]
             self._size = len(kept)
+
+
+def _slacks(checks: np.ndarray, rhs: np.ndarray) -> np.ndarray:
+    """Their product, with leeway for the constant's rounding. A direction has no constant, and gets none."""
+    slacks = checks @ rhs
+    slacks[..., -1] += ROUNDING * (abs(checks) @ abs(rhs[:, -1]))
+    return slacks
 
 
 def ordinary(values: np.ndarray) -> float:

@@ -218,3 +218,11 @@ def test_no_cut_is_carried_to_another_question(change):
     er.solve(x=[1], **first | dearer[change])
     held = er.solve(x=[0], **first)
     check(held, plain_lp(loose, model.scenarios([0], None), risk=RISK, radius=5))
+
+
+@pytest.mark.parametrize("limit", [1e6, 1e12, 1e15])
+def test_a_loose_row_does_not_loosen_the_check_of_a_direction(limit):
+    """Far out, every unit is rushed beyond the limit, at 9 + 50. The best stock, 60, costs 262.5."""
+    rows = {"W": [[1, 0], [-1, 1]], "T": [[1], [0]], "h": [0, -limit], "h_z": [[-1], [0]]}
+    problem = er.TwoStageProblem(c=[4], q=[9, 50], recourse_bounds=(0, None), **rows)
+    check(er.solve(problem, er.ResidualModel().fit(None, None, [40, 50, 60, 70]), radius=1), 262.5 + 59)
