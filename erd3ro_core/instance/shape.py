@@ -10,7 +10,7 @@ from erd3ro_core.learning.responses import Affine
 FLAT = 1e-13  # of the largest curvature: a negative one this small is rounding
 # Cutting planes are slow in many dimensions, and the extensive form is slow with many scenarios.
 MANY_DECISIONS, MOST_EXTENSIVE_ENTRIES = 16, 1e6
-FEW_SCENARIOS = 60  # with more, a trust region is quicker, where one applies
+FEW_SCENARIOS = 30  # with more, a trust region is quicker, where one applies
 
 
 def pivots(instance: Instance) -> list[int]:
