@@ -1,14 +1,16 @@
-"""The measurements beside Table 1's. Each runs in a process of its own, and returns one row."""
+"""The measurements beside Table 1's. Each returns one row, and takes turns with its rival."""
 
 import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rivals
+from generated import Contest
 
 import erd3ro_core as er
 from erd3ro.paper.case_study import DEFAULT, RADII, REGRESSORS, CaseStudy
@@ -17,6 +19,13 @@ from erd3ro.paper.timing import TOLERANCE
 RADIUS, REPEATS = 10.0, 3
 OPTIONS: dict[str, Any] = {"radius": RADIUS, "risk": DEFAULT.risk, "tol": TOLERANCE}
 RIVALS_PATIENCE = 25  # a rival stops at this many times our time, or at 10 s if that is more
+MOST_TURNS, ENOUGH_SECONDS = 7, 3.0  # the two sides take turns until either is reached
+BALLS: dict[str, dict[str, Any]] = {
+    "order_2": {"order": 2},
+    "order_infinity": {"order": np.inf},
+    "standard_errors": {"radius": er.StandardErrors(2), "order": np.inf},
+    "standard_errors_order_1": {"radius": er.StandardErrors(2)},
+}
 
 Row = dict[str, Any]
 
@@ -28,6 +37,29 @@ def timed(call: Callable[[], Any], repeats: int = REPEATS) -> tuple[Any, list[fl
         result = call()
         seconds.append(time.perf_counter() - start)
     return result, seconds
+
+
+def in_turn(first: Callable[[], Any], *others: Callable[[], Any]) -> tuple[list[Any], list[list[float]]]:
+    """Each call's result and times. The first also goes last, so a slow minute cannot hit it alone."""
+    calls, start = [first, *others], time.perf_counter()
+    seconds: list[list[float]] = [[] for _ in calls]
+    for _ in range(MOST_TURNS):
+        results = []
+        for call, own in zip(calls, seconds, strict=True):
+            result, spent = timed(call, 1)
+            results.append(result)
+            own += spent
+        if time.perf_counter() - start > ENOUGH_SECONDS:
+            break
+    seconds[0] += timed(first, 1)[1]
+    return results, seconds
+
+
+def contest(ours: Callable[[], er.Solution], theirs: Callable[[], float], rival: str) -> Row:
+    """Two routes to the same optimum, at the default gap."""
+    (solution, cost), (seconds, spent) = in_turn(lambda: proved(ours()), theirs)
+    agree(solution.cost, cost, 1e-6)
+    return row(seconds, rival, float(np.median(spent)))
 
 
 def row(ours: list[float], rival: str = "", theirs: float = np.nan, **more: Any) -> Row:
@@ -54,39 +86,91 @@ def peak_megabytes() -> float:
 def against_extensive(regressor: str, n: int, support: Any = None, **network: Any) -> Row:
     case = CaseStudy.draw(0, **network)
     model = er.ResidualModel(REGRESSORS[regressor](), support).fit(*case.history(n, 0))
-    ours, seconds = timed(lambda: proved(er.solve(case.problem(), model, DEFAULT.x, **OPTIONS)))
-    limit = max(RIVALS_PATIENCE * float(np.median(seconds)), 10)
-    theirs, [spent] = timed(
-        lambda: er.solve(case.problem(), model, DEFAULT.x, method="extensive", time_limit=limit, **OPTIONS), 1
-    )
-    if stopped := theirs.status == "time_limit":
-        spent = min(spent, limit)
-    else:
+
+    def solve(**more: Any) -> er.Solution:
+        return er.solve(case.problem(), model, DEFAULT.x, **OPTIONS, **more)
+
+    limit = max(RIVALS_PATIENCE * timed(solve, 1)[1][0], 10)
+    rival = partial(solve, method="extensive", time_limit=limit)
+    (ours, theirs), (seconds, spent) = in_turn(lambda: proved(solve()), rival)
+    if not (stopped := theirs.status == "time_limit"):
         agree(ours.cost, proved(theirs).cost, TOLERANCE)
-    return row(seconds, "extensive form", spent, at_least=stopped)
+    return row(seconds, "extensive form", min(float(np.median(spent)), limit), at_least=stopped)
+
+
+def against_one_round(warehouses: int, sites: int, n: int = 1000) -> Row:
+    """A whole solve against the subproblems of one iteration of a plain Benders loop."""
+    case = CaseStudy.draw(0, warehouses, sites)
+    model = er.ResidualModel().fit(*case.history(n, 0))
+
+    def solve() -> er.Solution:
+        return proved(er.solve(case.problem(), model, DEFAULT.x, **OPTIONS))
+
+    z = solve().z
+    one_round = partial(
+        rivals.cold_round, case.transport_cost.to_numpy(), z[1:], model.scenarios(DEFAULT.x, z[:1])
+    )
+    _, (seconds, spent) = in_turn(solve, one_round)
+    return row(seconds, f"{n:,} cold LPs", float(np.median(spent)))
+
+
+def against_the_obvious(generate: Callable[..., Contest], rival: str, *size: Any) -> Row:
+    return contest(*generate(*size), rival)
 
 
 def against_rsome(n: int, price: float = 150) -> Row:
     case = CaseStudy.draw(0)
-    model = er.ResidualModel().fit(*case.history(n, 0))
-    ours, seconds = timed(
-        lambda: proved(er.solve(case.problem((price, price)), model, DEFAULT.x, radius=RADIUS)), 9
+    model, transport = er.ResidualModel().fit(*case.history(n, 0)), case.transport_cost.to_numpy()
+    return contest(
+        lambda: er.solve(case.problem((price, price)), model, DEFAULT.x, radius=RADIUS),
+        lambda: rivals.rsome_cost(transport, price, model.scenarios(DEFAULT.x, [price]), RADIUS),
+        "RSOME",
     )
-    transport = case.transport_cost.to_numpy()
-    cost, spent = timed(
-        lambda: rivals.rsome_cost(transport, price, model.scenarios(DEFAULT.x, [price]), RADIUS)
-    )
-    agree(ours.cost, cost, 1e-6)
-    return row(seconds, "RSOME", float(np.median(spent)))
 
 
 def against_one_evaluation(n: int) -> Row:
     case = CaseStudy.draw(0)
     model = er.ResidualModel().fit(*case.history(n, 0))
-    solution, seconds = timed(lambda: proved(er.solve(case.problem(), model, DEFAULT.x, **OPTIONS)), 5)
-    scenarios = model.scenarios(DEFAULT.x, solution.z[:1])
-    _, spent = timed(lambda: er.evaluate(case.problem(), solution.z, scenarios, DEFAULT.risk), 5)
+    z = proved(er.solve(case.problem(), model, DEFAULT.x, **OPTIONS)).z
+    scenarios = model.scenarios(DEFAULT.x, z[:1])
+    _, (seconds, spent) = in_turn(
+        lambda: er.solve(case.problem(), model, DEFAULT.x, **OPTIONS),
+        lambda: er.evaluate(case.problem(), z, scenarios, DEFAULT.risk),
+    )
     return row(seconds, "one `evaluate`", float(np.median(spent)))
+
+
+def warm_against_cold(regressor: str, n: int, rows: int = 30) -> Row:
+    """A solve's share of a table of covariates: with one problem object, and with a fresh one a row."""
+    case = CaseStudy.draw(0)
+    X, Z, Y = case.history(n, 0)
+    model = er.ResidualModel(REGRESSORS[regressor]()).fit(X, Z, Y)
+
+    def costs(problems: list[er.TwoStageProblem]) -> list[float]:
+        return [
+            proved(er.solve(problem, model, x, **OPTIONS)).cost
+            for problem, x in zip(problems, X, strict=False)
+        ]
+
+    fresh = [[case.problem() for _ in range(rows)] for _ in range(MOST_TURNS)]
+    (warm, cold), (seconds, spent) = in_turn(
+        lambda: costs([case.problem()] * rows), lambda: costs(fresh.pop())
+    )
+    for pair in zip(warm, cold, strict=True):
+        agree(*pair, TOLERANCE)
+    return row([each / rows for each in seconds], "cold", float(np.median(spent)) / rows)
+
+
+def other_balls(regressor: str, n: int) -> Row:
+    """The paper's ball, and each of the `BALLS` as a multiple of its time."""
+    case = CaseStudy.draw(0)
+    model = er.ResidualModel(REGRESSORS[regressor]()).fit(*case.history(n, 0))
+
+    def solve(ball: dict[str, Any]) -> er.Solution:
+        return proved(er.solve(case.problem(), model, DEFAULT.x, **OPTIONS | ball))
+
+    _, (plain, *others) = in_turn(*(partial(solve, ball) for ball in [{}, *BALLS.values()]))
+    return row(plain, **dict(zip(BALLS, np.median(others, axis=1) / np.median(plain), strict=True)))
 
 
 def growth(regressor: str, n: int) -> Row:
@@ -102,7 +186,6 @@ def leave_one_out(regressor: str, n: int) -> Row:
     case, options = CaseStudy.draw(0), {"risk": DEFAULT.risk, "tol": TOLERANCE}
     X, Z, Y = case.history(n, 0)
     model = er.ResidualModel(REGRESSORS[regressor]()).fit(X, Z, Y)
-    _, seconds = timed(lambda: er.tune_radius(case.problem(), model, radii=RADII, **options))
 
     def separately() -> None:
         for k in range(n):
@@ -110,7 +193,10 @@ def leave_one_out(regressor: str, n: int) -> Row:
                 fold = er.ResidualModel(REGRESSORS[regressor]()).fit(*(np.delete(t, k, 0) for t in (X, Z, Y)))
                 proved(er.solve(case.problem(), fold, X[k], radius=radius, **options))
 
-    return row(seconds, f"{n * len(RADII):,} separate solves", timed(separately, 1)[1][0])
+    _, (seconds, spent) = in_turn(
+        lambda: er.tune_radius(case.problem(), model, radii=RADII, **options), separately
+    )
+    return row(seconds, f"{n * len(RADII):,} separate solves", float(np.median(spent)))
 
 
 def lands(values: int) -> Row:
@@ -150,7 +236,8 @@ def classic(path: Path) -> Row:
         )
 
     model = er.ResidualModel().fit(None, None, data["Y"], sample_weight=data["p"])
-    ours, seconds = timed(lambda: proved(er.solve(problem(), model)))
-    cost, spent = timed(lambda: rivals.highs_cost(problem(), data["Y"], data["p"]))
-    agree(ours.cost, cost, 1e-6)
-    return row(seconds, "HiGHS, extensive form", float(np.median(spent)))
+    return contest(
+        lambda: er.solve(problem(), model),
+        lambda: rivals.highs_cost(problem(), data["Y"], data["p"]),
+        "HiGHS, extensive form",
+    )

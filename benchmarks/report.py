@@ -91,6 +91,10 @@ def _cells(row: dict) -> dict[str, str]:
         "fit_seconds": ("Fit (s)", ".3g"),
         "megabytes": ("Peak memory (MB)", ".0f"),
         "cost": ("Optimum", ".4f"),
+        "order_2": ("Order 2 (×)", ".1f"),
+        "order_infinity": ("Order ∞ (×)", ".1f"),
+        "standard_errors": ("2 standard errors, order ∞ (×)", ".1f"),
+        "standard_errors_order_1": ("2 standard errors, order 1 (×)", ".1f"),
     }
     return cells | {
         title: format(known[name], form) for name, (title, form) in extras.items() if name in known

@@ -4,7 +4,7 @@ import numpy as np
 import rsome
 import scipy.sparse as sp
 from rsome import dro
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import erd3ro_core as er
 
@@ -50,3 +50,12 @@ def highs_cost(problem: er.TwoStageProblem, scenarios: np.ndarray, probabilities
     return milp(
         np.r_[problem.c, np.kron(probabilities, problem.q)], constraints=rows, bounds=Bounds(lower, upper)
     ).fun
+
+
+def cold_round(transport: np.ndarray, stock: np.ndarray, scenarios: np.ndarray) -> list[float]:
+    """The case study's shipping cost in each scenario, from an LP of its own."""
+    warehouses, sites = transport.shape
+    served = sp.hstack([sp.eye(sites)] * warehouses + [sp.csr_array((sites, warehouses))])
+    loaded = sp.hstack([sp.block_diag([np.ones((1, sites))] * warehouses), -sp.eye(warehouses)])
+    cost, rows = np.r_[transport.ravel(), np.full(warehouses, 100)], sp.vstack([-served, loaded]).tocsc()
+    return [linprog(cost, rows, np.r_[-demand, stock]).fun for demand in scenarios]

@@ -1,11 +1,16 @@
 """Measure the speed and memory of the solver against its rivals. Run it on a quiet machine.
 
+Each row is saved as soon as it is measured, and a later run in the same folder goes on from there. Rows
+from other code, settings or hardware first move to earlier/.
+
 The race at Table 1's sizes is the one that the Table 1 notebook runs in the paper profile, so
 in the same folder it reuses that run's solves.
 """
 
 import argparse
+import re
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -13,6 +18,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import cases
+import generated
 import numpy as np
 import pandas as pd
 import report
@@ -42,7 +48,18 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
     rsome: Section = {f"n = {n}": partial(cases.against_rsome, n) for n in (25, 100)}
     tuning: Section = {name: partial(cases.leave_one_out, name, 400) for name in ("OLS", "kernel")}
     files = sorted(instances.glob("*.npz")) if instances else []
+    table1_sizes = [(name, n) for name in TABLE1_SIZES for n in TABLE1_SIZES[name]]
+    warm: Section = {
+        f"{name}, n = {n:,}": partial(cases.warm_against_cold, name, n) for name, n in table1_sizes[::3]
+    }
+    balls: Section = {f"{name}, n = {n:,}": partial(cases.other_balls, name, n) for name, n in table1_sizes}
+    rounds: Section = {
+        f"one price, {i} × {j}": partial(cases.against_one_round, i, j) for i, j in [(10, 30), (20, 50)]
+    }
     return {
+        "obvious": ("Against the obvious route", obvious() | rounds),
+        "warm": ("Warm against cold", warm),
+        "balls": ("Other balls, as multiples of the paper's", balls),
         "rsome": ("One fixed price", rsome),
         "larger": ("Larger problems, n = 1,000 unless stated", larger),
         "growth": ("Growth with n", growth),
@@ -55,11 +72,26 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
     }
 
 
-def race(run: Run, count: int, limit: int) -> list[cases.Row]:
+def obvious() -> Section:
+    against, section = cases.against_the_obvious, {}
+    for links, n in (60, 25), (60, 150), (120, 100):
+        measure = partial(against, generated.network_design, "HiGHS, extensive form", links, n)
+        section[f"network design, {links} links, n = {n}"] = measure
+    for items in 8, 50:
+        measure = partial(against, generated.newsvendor_on_a_box, "one LP", items)
+        section[f"newsvendor on a box, {items} items"] = measure
+    return section | {
+        "10 stores that raise demand": partial(against, generated.stores, "listing the openings", 10),
+        "lost sales, 50 sites, one price": partial(against, generated.lost_sales, "a grid", 50, False),
+        "lost sales, 30 sites, own prices": partial(against, generated.lost_sales, "a grid", 30, True),
+    }
+
+
+def race(run: Run, sizes: dict[str, list[int]], count: int, limit: int) -> list[cases.Row]:
     """Against the two methods of the paper's own table, and then against single-cut."""
     solves = table1.measure(
         run,
-        TABLE1_SIZES,
+        sizes,
         DEFAULT,
         radius=cases.RADIUS,
         seed=0,
@@ -76,11 +108,33 @@ def race(run: Run, count: int, limit: int) -> list[cases.Row]:
     return report.race_rows(in_table1) + report.race_rows(single_cut, report.SINGLE_CUT)
 
 
-def main() -> None:
+def in_a_fresh_process(measure: Callable[[], cases.Row]) -> cases.Row:
+    """So that the peak memory is the case's own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        return fresh.submit(measure).result()
+
+
+class Results:
+    """The rows of speed.csv, which is written anew with each."""
+
+    def __init__(self, out: Path, titles: list[str]) -> None:
+        self.out, self.titles, path = out, titles, out / "speed.csv"
+        stored = pd.read_csv(path).to_dict("records") if path.exists() else []
+        self.rows = {(row["section"], row["case"]): row for row in stored}
+
+    def add(self, rows: list[cases.Row]) -> None:
+        self.rows |= {(row["section"], row["case"]): row for row in rows}
+        in_order = sorted(self.rows.values(), key=lambda row: self.titles.index(row["section"]))
+        report.write(pd.DataFrame(in_order), self.out)
+
+
+def read_arguments() -> argparse.Namespace:
     names = ["race", *sections(None)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/paper"), help="for speed.{csv,md,png}")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--cases", type=re.compile, default="", help="a regular expression for their names")
+    parser.add_argument("--again", action="store_true", help="measure saved cases anew, outside the race")
     parser.add_argument(
         "--time-limit", type=int, default=TIME_LIMIT, help="seconds for a baseline in the race"
     )
@@ -91,25 +145,33 @@ def main() -> None:
         parser.error(f"there is no .npz file in {arguments.instances}")
     if arguments.only == ["classics"] and not arguments.instances:
         parser.error("the classics need --instances")
+    return arguments
 
-    count, limit = arguments.replications, arguments.time_limit
-    run = Run(
-        arguments.out,
-        "speed",
-        {"sections": arguments.only, "time_limit": limit, "replications": count, "seed": 0},
-    )
-    rows = []
-    if "race" in arguments.only:
-        rows += race(run, count, limit)
-    for name, (title, section) in sections(arguments.instances).items():
-        for case, measure in section.items() if name in arguments.only else ():
-            print(f"{title}: {case}", file=sys.stderr)
-            # A fresh process, so that the peak memory is the case's own.
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                rows.append({"section": title, "case": case} | fresh.submit(measure).result())
-            report.write(pd.DataFrame(rows), run.out)
-    report.write(pd.DataFrame(rows), run.out)
-    print((run.out / "speed.md").read_text("utf-8"))
+
+def main() -> None:
+    arguments = read_arguments()
+    count, limit, wanted = arguments.replications, arguments.time_limit, arguments.cases.search
+    run = Run(arguments.out, "speed", {"time_limit": limit, "replications": count, "seed": 0})
+    everything, failed = sections(arguments.instances), []
+    results = Results(run.out, [*report.RIVALS, *(title for title, _ in everything.values())])
+    sizes = {name: [n for n in own if wanted(f"{name}, n = {n:,}")] for name, own in TABLE1_SIZES.items()}
+    if "race" in arguments.only and any(sizes.values()):
+        results.add(race(run, sizes, count, limit))
+    for name, (title, section) in everything.items():
+        for case in filter(wanted, section) if name in arguments.only else ():
+            if (title, case) in results.rows and not arguments.again:
+                continue
+            start, measure = time.perf_counter(), section[case]
+            try:
+                row = in_a_fresh_process(measure) if name == "growth" else measure()
+                results.add([{"section": title, "case": case} | row])
+            except RuntimeError as error:  # the other cases are still worth their quiet minutes
+                failed.append(f"{title}: {case}: {error}")
+            print(f"{title}: {case} ({time.perf_counter() - start:.0f} s)", file=sys.stderr)
+    if results.rows:
+        print((run.out / "speed.md").read_text("utf-8"))
+    if failed or not results.rows:
+        sys.exit("\n".join(failed) or "No case matches --only and --cases.")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,45 @@ def test_the_command_races_a_users_instance(repository, tmp_path):
     assert row.case == "stall" and row.ratio == pytest.approx(row.rival_seconds / row.seconds)
 
 
+def test_a_run_goes_on_from_the_saved_cases(tmp_path, monkeypatch):
+    import run
+
+    measured = []
+    monkeypatch.setattr(run.cases, "other_balls", lambda *size: measured.append(size) or run.cases.row([1.0]))
+    for more in ["OLS, n = 1,"], ["OLS, n = [12],"], ["OLS, n = 2,", "--again"]:
+        monkeypatch.setattr(
+            sys, "argv", ["run.py", "--out", str(tmp_path), "--only", "balls", "--cases", *more]
+        )
+        run.main()
+    assert measured == [("OLS", 1000), ("OLS", 2000), ("OLS", 2000)]
+    assert list(pd.read_csv(tmp_path / "speed.csv").case) == ["OLS, n = 1,000", "OLS, n = 2,000"]
+
+
+def test_the_sides_take_turns():
+    import cases
+
+    order = []
+    _, (ours, theirs) = cases.in_turn(lambda: order.append("a"), lambda: order.append("b"))
+    assert "".join(order) == "ab" * len(theirs) + "a" and len(ours) == len(theirs) + 1
+
+
+@pytest.mark.parametrize(
+    "family, size",
+    [
+        ("network_design", (10, 40)),
+        ("newsvendor_on_a_box", (3,)),
+        ("stores", (3, 4, 12)),
+        ("lost_sales", (3, False)),
+        ("lost_sales", (2, True)),
+    ],
+)
+def test_the_obvious_routes_reach_the_same_optima(family, size):
+    import generated
+
+    ours, theirs = getattr(generated, family)(*size)
+    assert ours().cost == pytest.approx(theirs(), rel=2e-6)
+
+
 def test_rsome_gives_the_same_worst_case():
     import cases
     import rivals
