@@ -116,7 +116,7 @@ class BasisPool:
             scores = points[part] @ lines.T
             if self._size:
                 choice[part] = best = scores.argmax(axis=1)
-                values[part] = scores[np.arange(len(best)), best]
+                values[part] = scores.take(best + np.arange(0, scores.size, self._size))
             else:
                 values[part] = -np.inf
             if exact:
@@ -141,17 +141,18 @@ class BasisPool:
         check_time: Callable[[], None],
     ) -> None:
         """Make `values` and `choice` optimal, in place, for the points from position `offset` on."""
-        largest = abs(points).max(axis=0)
+        columns = points.T.copy()  # NumPy reduces long rows several times as fast as short ones
+        largest = abs(columns).max(axis=1)
         sizes = abs(rhs[:, :-1]) @ largest[:-1]
         magnitude = self.magnitude((sizes + abs(rhs[:, -1]) * largest[-1]) * self.row_unit)
         sizes[:-1] += magnitude / 100  # rounding in a check matrix reaches rows that are 0, too
         tie, priced = 100 * ROUNDING * magnitude, self._size > 0
         waiting = np.arange(len(points))
         if priced:
-            self._last_used[choice] = self._clock
             if self._starts is None:
                 waiting = self._unsettled(rhs, points, sizes, scores, values - tie, choice)
                 self._credit += len(points) - len(waiting)
+            self._last_used[choice[waiting]] = self._clock
             waiting = waiting[choice[waiting].argsort(kind="stable")]  # like follows like: few pivots
         while len(waiting):
             check_time()
@@ -170,11 +171,11 @@ class BasisPool:
             if self._size == self._capacity or extra:
                 extra.append(dual)
             elif (check := self._keep(dual, resting)) is not None:
-                others = points[waiting]
-                settled = (others @ _slacks(check, rhs).T >= -ROUNDING * (abs(check) @ sizes)).all(axis=1)
-                values[waiting[settled]], choice[waiting[settled]] = others[settled] @ line, choice[first]
-                waiting = waiting[~settled]
-                self._credit += len(others) - len(waiting) - (len(self._W) / CHECK_HEIGHT) ** 2
+                others, least = columns.take(waiting, axis=1), -ROUNDING * (abs(check) @ sizes)
+                fits = (_slacks(check, rhs) @ others >= least[:, None]).all(axis=0)
+                settled, waiting = waiting[fits], waiting[~fits]
+                values[settled], choice[settled] = (line @ others)[fits], choice[first]
+                self._credit += len(settled) - (len(self._W) / CHECK_HEIGHT) ** 2
 
     def _unsettled(
         self,
@@ -191,9 +192,11 @@ class BasisPool:
             used = np.bincount(basis, minlength=self._size) > 0
             self._last_used[: self._size][used] = self._clock
             checks, position = self._checks[: self._size][used], (used.cumsum() - 1)[basis]
-            slack = np.einsum("kij,kj->ki", _slacks(checks, rhs)[position], points[trying])
-            failed = (slack < -ROUNDING * (abs(checks) @ sizes)[position]).any(axis=1)
+            slack = np.einsum("kij,kj->ki", _slacks(checks, rhs).take(position, 0), points.take(trying, 0))
+            failed = (slack < (abs(checks) @ (-ROUNDING * sizes)).take(position, 0)).T.copy().any(axis=0)
             unsettled[trying], trying = failed, trying[failed]
+            if not len(trying):
+                break
             scores[trying, basis[failed]] = -np.inf
             basis = scores[trying].argmax(axis=1)
             tied = scores[trying, basis] >= least[trying]
