@@ -57,7 +57,7 @@ def carry_over(progress: Progress) -> None:
         return
     arrays = forecast.residuals, forecast.probabilities, instance.outlook.entries
     question = ref(instance.problem), instance.risk, instance.ball.size, *(a.tobytes() for a in arrays)
-    asked, moments, cuts, money = getattr(pooled, "last_solve", (None, None, [], 1.0))
+    asked, moments, cuts, money = getattr(pooled, "last_solve", (None, (), [], 1.0))
     if asked == question and not np.array_equal(moments, instance.start_moments):
         latest = [cut for cut in cuts if cut[ON_COST]][-MOST_CUTS:]
         progress.add_cuts([np.append(cut[TERMS] * money, 1) for cut in latest])
