@@ -106,7 +106,7 @@ class BasisPool:
             self._make_room()
         values, choice = np.empty(len(points)), np.empty(len(points), dtype=np.intp)
         extra: list[np.ndarray] = []  # duals for which the pool has no room
-        step = max(CHUNK_FLOATS // max(self._size, self._checks.shape[1] * rhs.shape[1]), 256)
+        step = max(CHUNK_FLOATS // max(self._size, self._checks.shape[1] * rhs.shape[1], 1), 256)
         lines = self.duals[: self._size] @ rhs
         for start in range(0, len(points), step):
             check_time()

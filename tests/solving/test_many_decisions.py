@@ -226,3 +226,10 @@ def test_a_loose_row_does_not_loosen_the_check_of_a_direction(limit):
     rows = {"W": [[1, 0], [-1, 1]], "T": [[1], [0]], "h": [0, -limit], "h_z": [[-1], [0]]}
     problem = er.TwoStageProblem(c=[4], q=[9, 50], recourse_bounds=(0, None), **rows)
     check(er.solve(problem, er.ResidualModel().fit(None, None, [40, 50, 60, 70]), radius=1), 262.5 + 59)
+
+
+def test_a_pool_without_checks_whose_first_lp_is_infeasible(monkeypatch):
+    monkeypatch.setattr(bases, "CREDIT", 0)
+    problem, Y = capacities(shortage=False, budget=1000), demands(40)
+    assert er.evaluate(problem, np.eye(PLANTS)[0] * 5, Y) == np.inf
+    check(er.solve(problem, er.ResidualModel().fit(None, None, Y)), plain_lp(problem, Y))
