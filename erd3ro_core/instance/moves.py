@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from erd3ro_core.instance.adversary import Adversary, Mixture
+from erd3ro_core.instance.adversary import ROUNDING, Adversary, Mixture
 from erd3ro_core.instance.instance import FEW_MOVES, MOST_MOVES
 from erd3ro_core.instance.subproblems import Subproblems
 from erd3ro_core.recourse.bases import InfeasibleRecourse
@@ -74,12 +74,14 @@ class MoveSearch:
         )
         mixture, settled = adversary.best_mixture(costs.values), False
         while not instance.lists_moves:
-            multiplier = mixture.multiplier
+            old = adversary.reply(costs.values, multiplier := mixture.multiplier)
             more = self._proved(multiplier, deadline) if settled else self.find(multiplier)[1:]
             adversary, costs = self._solve(np.vstack([adversary.moves, more]))
-            reply = adversary.reply(costs.values, multiplier)
-            rise = reply.gain + multiplier * (instance.ball.size - reply.distance) - mixture.risk
-            if rise > GAIN * (abs(mixture.risk) + instance.money):
+            new = adversary.reply(costs.values, multiplier)
+            rise = new.gain - old.gain - multiplier * (new.distance - old.distance)
+            if rise > GAIN * (abs(mixture.risk) + instance.money) + ROUNDING * (
+                abs(new.gain) + abs(old.gain)
+            ):
                 mixture, settled = adversary.best_mixture(costs.values), False
             elif settled or self.counts.max() <= FEW_MOVES:
                 break

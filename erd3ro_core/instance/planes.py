@@ -6,8 +6,10 @@ cost. A point is confirmed on every scenario when it is about to become the best
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from erd3ro_core.instance.cuts import ON_COST
 from erd3ro_core.instance.evaluation import Evaluation
@@ -25,7 +27,7 @@ PRESSING = 2e-9  # a reduced cost above HiGHS's dual tolerance, with which a wal
 LEANS, SAME_POINT = (1e-1, 1e-2, 1e-3, 1e-4), 1e-12  # tilts of the objective that must not move its minimiser
 POLISHED = 0.1  # of the gap at which a solve stops
 FEW_DECISIONS = 3  # which plain cutting planes settle quickly
-MOST_FLOATS = 1e6  # in the groups' cuts at one point
+MOST_FLOATS = 2e7  # in the groups' cuts at one point, before they are made sparse
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class CuttingPlanes:
             [charges[free] * self.units / self.instance.money, [0] * self.groups, [1]]
         )
         self._thetas = np.vstack([np.eye(self.groups), np.outer([-1, 0], np.ones(self.groups))])  # by owner
-        self._cuts: list[np.ndarray] = []
+        self._cuts: Any = None  # with groups, the LP's cuts as a sparse table; otherwise they are the solve's
         self._owners: list[int] = []
         self._known: set[int] = set()
         self._lp = WarmLp(self._cost, 0 * self._cost, 0 * self._cost, tolerance=LP_TOLERANCE)
@@ -70,8 +72,9 @@ class CuttingPlanes:
         self._point, self._moments, self._slopes = point.copy(), moments, slopes
         self._best: Evaluation | None = None
         self._linearise(point, moments)
-        if self._cuts:
-            rows, sides = self._as_rows(self._cuts, self._owners)
+        if self._owners:
+            cuts = self._cuts if self.groups else np.array(self.progress.cuts[: self._count])
+            rows, sides = self._as_rows(cuts, self._owners)
             zoom = max(abs(sides * rows[:, -1]).max() / LARGEST_SIDE, 1.0)
             if (abs(rows - self._rows) <= SAME_ROW * abs(rows)).all():
                 self._lp.set_sides(sides / zoom)
@@ -147,7 +150,7 @@ class CuttingPlanes:
         if not self.groups:
             return proof.multipliers[None, used] @ np.array([self.progress.cuts[k] for k in used])
         owned = [min(self._owners[k], self.groups) for k in used] == np.arange(self.groups + 1)[:, None]
-        return (owned * proof.multipliers[used]) @ np.array([self._cuts[k] for k in used])
+        return (owned * proof.multipliers[used]) @ self._cuts[used]
 
     def firmer(self, proof: Certificate, entries: np.ndarray) -> Certificate:
         """Other multipliers for the same bound, under which the `entries` at their lower bounds have room.
@@ -211,8 +214,8 @@ class CuttingPlanes:
         self._to_rows[:-1, :-2], self._to_rows[-1, -2] = slopes * -self.units, 1
         self._to_rows[:-1, -1] = instance.space.lift(point, features) - slopes @ point[self.free]
 
-    def _as_rows(self, cuts: list[np.ndarray], owners: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        table = np.array(cuts) @ self._to_rows
+    def _as_rows(self, cuts: Any, owners: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        table = cuts @ self._to_rows
         if self.groups:
             table = np.hstack([table[:, :-2], self._thetas[owners], table[:, -2:]])
         return table[:, :-1], table[:, -1]
@@ -227,18 +230,20 @@ class CuttingPlanes:
         keys = [hash((owner, cut.tobytes())) for owner, cut in enumerate(cuts)]
         new = [owner for owner, key in enumerate(keys) if key not in self._known]
         self._known.update(keys)
-        self._add(list(cuts[new]), new)
+        self._add(cuts[new], new)
 
-    def _add(self, cuts: list[np.ndarray], owners: list[int]) -> None:
-        if cuts:
-            rows, sides = self._as_rows(cuts, owners)
-            self._lp.add_rows(rows, sides / self._zoom)
-            self._rows = np.concatenate([self._rows, rows])
-            self._cuts += cuts
-            self._owners += owners
-            if not self._has_cost and rows[:, -1].any():
-                self._has_cost = True
-                self._set_box()
+    def _add(self, cuts: Any, owners: list[int]) -> None:
+        if not owners:
+            return
+        if self.groups:
+            cuts = sp.csr_array(np.asarray(cuts))
+            self._cuts = sp.vstack([self._cuts, cuts]) if self._owners else cuts
+        rows, sides = self._as_rows(cuts if self.groups else np.array(cuts), owners)
+        self._lp.add_rows(rows, sides / self._zoom)
+        self._rows, self._owners = np.concatenate([self._rows, rows]), self._owners + owners
+        if not self._has_cost and rows[:, -1].any():
+            self._has_cost = True
+            self._set_box()
 
     def _set_box(self) -> None:
         sides, size = np.empty((2, len(self._cost))), len(self.free)

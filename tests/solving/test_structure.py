@@ -114,6 +114,15 @@ def test_generated_moves_give_what_listed_ones_do(monkeypatch, seed, blocks, ent
     assert support[0] <= worst.atoms.min() and worst.atoms.max() <= support[1]
 
 
+def test_a_side_that_is_very_far_is_like_none():
+    problem = blocks_problem(100, 4, budget=True)
+    far, open_ended = (
+        er.ResidualModel(support=(0, top)).fit(*history(problem, 100, 4)) for top in (1e9, np.inf)
+    )
+    solution = er.solve(problem, far, radius=0.3, risk=RISK)
+    assert_optimum(solution, optimum_at(problem, open_ended, (), 0.3, RISK))
+
+
 def hidden_corner(d, capped=False):
     """A loss of 10 a unit, but only near the unit box's corner (1, 0, 1, 0, ...), which no slope shows."""
     signs = np.resize([1.0, -1.0], d)
