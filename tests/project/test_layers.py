@@ -20,7 +20,7 @@ LAYERS = [
     {"instance"},
     {"builders"},
     {"extensive", "benders", "lifted"},
-    ("arguments", "certify", "conflict", "scoring", "separate", "solve"),
+    ("arguments", "certify", "conflict", "attempt", "scoring", "separate", "solve"),
     ("worst_case", "handover", "tuning", "certificate", "plots"),
     {"applications", "importing"},
     ("_moved", "__init__", "__main__"),

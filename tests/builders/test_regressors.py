@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from brute_force import market
-from test_against_brute_force import REGRESSORS
+from brute_force import REGRESSORS, market
 
 import erd3ro_core as er
 from erd3ro_core.builders.regions import Regions

@@ -2,16 +2,9 @@
 
 import numpy as np
 import pytest
-from brute_force import assert_keeps_the_contract, market, random_problem, shipment, true_cost
-from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from brute_force import REGRESSORS, assert_keeps_the_contract, market, random_problem, shipment, true_cost
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.multioutput import MultiOutputRegressor
-from sklearn.neighbors import KNeighborsRegressor
-from sklearn.neural_network import MLPRegressor
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.tree import DecisionTreeRegressor
 
 import erd3ro_core as er
 
@@ -19,17 +12,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 X0, RISK = [1.0], er.MeanCVaR(2, 0.7)
 BASELINES = ["extensive", "benders", "benders-single"]
-REGRESSORS = {
-    "ols": LinearRegression(),
-    "kernel": er.KernelRegression(2.5),
-    "network": make_pipeline(
-        StandardScaler(), MLPRegressor(hidden_layer_sizes=(4, 3), solver="lbfgs", max_iter=60, random_state=0)
-    ),
-    "forest": RandomForestRegressor(3, max_depth=2, random_state=0),
-    "boosting": MultiOutputRegressor(GradientBoostingRegressor(n_estimators=3, max_depth=2, random_state=0)),
-    "neighbours": KNeighborsRegressor(3),
-    "tree": DecisionTreeRegressor(min_samples_leaf=2, random_state=0),
-}
 
 
 def check(problem, model, methods, radius=1, risk=RISK, solver="scip"):

@@ -7,8 +7,28 @@ import itertools
 
 import numpy as np
 from scipy.optimize import linprog
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.multioutput import MultiOutputRegressor
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neural_network import MLPRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 
 import erd3ro_core as er
+
+REGRESSORS = {
+    "ols": LinearRegression(),
+    "kernel": er.KernelRegression(2.5),
+    "network": make_pipeline(
+        StandardScaler(), MLPRegressor(hidden_layer_sizes=(4, 3), solver="lbfgs", max_iter=60, random_state=0)
+    ),
+    "forest": RandomForestRegressor(3, max_depth=2, random_state=0),
+    "boosting": MultiOutputRegressor(GradientBoostingRegressor(n_estimators=3, max_depth=2, random_state=0)),
+    "neighbours": KNeighborsRegressor(3),
+    "tree": DecisionTreeRegressor(min_samples_leaf=2, random_state=0),
+}
 
 
 def recourse_cost(problem, z, y, direction=False):

@@ -7,9 +7,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from brute_force import market, shipment
+from brute_force import REGRESSORS, market, shipment
 from sklearn.svm import SVR
-from test_against_brute_force import REGRESSORS
 
 import erd3ro_core as er
 
