@@ -66,7 +66,7 @@ def _decision_sizes(
 
     A big-M row would make it look tiny, so rows that hold an outcome are trusted over the others.
     """
-    domain, driving, uncertain = outlook.domain, outlook.driving, space.T[:, :-1].any(axis=(0, 2))
+    domain, driving, uncertain = outlook.domain, outlook.driving, abs(space.T[:, :-1]).sum(axis=(0, 2)) > 0
     anchored, reach = effect[uncertain].sum(axis=0) > 0, np.maximum(abs(domain.lower), abs(domain.upper))
     weakest = effect.min(axis=0, where=(effect > 0) & (uncertain[:, None] | ~anchored), initial=np.inf)
     with np.errstate(divide="ignore"):
