@@ -16,7 +16,8 @@ from erd3ro_core.instance.progress import Progress
 from erd3ro_core.recourse.blocks import CHUNK, Costs
 from erd3ro_core.solvers.highs import WarmLp
 
-MOST_GROUPS = 100  # more would save few steps, and slow the LP
+# More groups save steps but slow this LP, so there are more where the subproblems are large.
+GROUPS_A_ROW, FEWEST_GROUPS, MOST_GROUPS = 2, 100, 400
 MOST_IDLE = 10  # solves in a row that a cut may go unused before it is dropped
 SLACK = 1e-7  # a row that is met by more than this is not in the LP's basis
 
@@ -36,7 +37,8 @@ class GroupedCuts:
     def __init__(self, progress: Progress, free: np.ndarray) -> None:
         self.progress, self.instance, self.free = progress, progress.instance, free
         instance, space = self.instance, self.instance.space
-        self.units, self._count = instance.units.point[free], min(MOST_GROUPS, instance.n)
+        wanted = max(GROUPS_A_ROW * int(instance.recourse.kept.sum()), FEWEST_GROUPS)
+        self.units, self._count = instance.units.point[free], min(wanted, MOST_GROUPS, instance.n)
         self._money = instance.money / self._count  # so that each Θ is about 1
         self._cuts = np.empty(
             (0, 1 + self._count + len(space.first_cost) + 2 * instance.d * len(space.factors))
