@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from erd3ro_core.applications.prices import PerPlace, labelled, per_place, prices_then_stock
+from erd3ro_core.applications.prices import PerPlace, labelled, per_place, prices_then_stock, revenue_terms
 from erd3ro_core.problem import TwoStageProblem
 
 
@@ -53,14 +53,14 @@ def pricing_newsvendor(
 
     site = np.arange(n)
     price, stock, left_over = site % n_prices, n_prices + site, n + site
-    T, T_z, h_z = np.zeros((2 * n, n)), np.zeros((n_prices, 2 * n, n)), np.zeros((2 * n, n_prices + n))
-    T[left_over, site], T_z[price, left_over, site], h_z[left_over, stock] = rest, -1, -rest
+    T, h_z = np.zeros((2 * n, n)), np.zeros((2 * n, n_prices + n))
+    T[left_over, site], h_z[left_over, stock] = rest, -rest
     return TwoStageProblem(
         c=np.concatenate([np.zeros(n_prices), cost]),
         q=np.ones(n),
         W=np.vstack([np.eye(n)] * 2),
         T=T,
-        T_z=list(T_z),
+        T_z=revenue_terms(price, left_over, 2 * n),
         h=np.zeros(2 * n),
         h_z=h_z,
         h_zz={(price[j], stock[j]): -np.eye(1, 2 * n, j)[0] for j in range(n)},

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from erd3ro_core.checking import finite_array
@@ -36,6 +37,12 @@ def prices_then_stock(
         "bounds": (np.append(low, [0] * len(depots)), np.append(high, [np.inf] * len(depots))),
         "influence": range(len(prices)),
     }
+
+
+def revenue_terms(prices: np.ndarray, rows: np.ndarray, height: int) -> list[sp.coo_array]:
+    """T_z for the terms -price · demand, from each site's price and the row that its term is in."""
+    sites = (np.flatnonzero(prices == price) for price in range(prices.max() + 1))
+    return [sp.coo_array((-np.ones(len(own)), (rows[own], own)), (height, len(prices))) for own in sites]
 
 
 def labelled(word: str, places: list[str]) -> list[str]:

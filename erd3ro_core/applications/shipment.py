@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from erd3ro_core.applications.prices import PerPlace, per_place, prices_then_stock
+from erd3ro_core.applications.prices import PerPlace, per_place, prices_then_stock, revenue_terms
 from erd3ro_core.checking import finite_array
 from erd3ro_core.problem import TwoStageProblem
 
@@ -56,8 +56,6 @@ def shipment_pricing(
     W = np.zeros((revenue + 1, transport.size + n_warehouses + 1))
     W[serve, shipments], W[load[:, None], shipments] = 1, -1
     W[load, transport.size + np.arange(n_warehouses)] = W[revenue, -1] = 1
-    T_z = np.zeros((n_prices, len(W), n_sites))
-    T_z[serve if price_per_site else 0, revenue, serve] = -1
     h_z = np.zeros((len(W), n_prices + n_warehouses))
     h_z[load, n_prices + np.arange(n_warehouses)] = -1
     return TwoStageProblem(
@@ -65,7 +63,7 @@ def shipment_pricing(
         q=np.concatenate([transport.ravel(), late, [1]]),
         W=W,
         T=np.eye(len(W), n_sites),
-        T_z=list(T_z),
+        T_z=revenue_terms(serve % n_prices, np.full(n_sites, revenue), len(W)),
         h=np.zeros(len(W)),
         h_z=h_z,
         recourse_bounds=(np.append(np.zeros(W.shape[1] - 1), -np.inf), np.inf),

@@ -25,7 +25,8 @@ FALLBACK_TOLERANCES = (1e-9, 1e-7)  # after numerical trouble
 TOLERANCES = 1e-10, 1e-8  # the finest and the coarsest for a whole program, which takes a tenth of its gap
 # From a given basis few pivots follow. Steepest-edge weights and perturbed costs take more than they save.
 FEW_PIVOTS = {"simplex_dual_edge_weight_strategy": 1, "dual_simplex_cost_perturbation_multiplier": 0.0}
-STEEP = 1e3  # a steeper row is scaled down, or its multiplier's wrong sign could hide in the dual tolerance
+# On a row that is steeper than this, a multiplier of the wrong sign can hide in the dual tolerance.
+STEEP, WRONG_SLOPE = 1e3, 1e-7
 _ERROR = highspy.HighsStatus.kError
 _ROWWISE, _MINIMIZE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
@@ -41,15 +42,14 @@ class WarmLp:
             small_matrix_value=ZERO,
         )
         self._columns, self._height = np.arange(len(cost), dtype=np.int32), 0
-        self._shrunk: np.ndarray | None = None  # each row's factor, once there is a steep one
+        self._steep: np.ndarray | None = None  # once a row is steep: each row's size, and its factor
         self._highs.addVars(len(cost), lower, upper)
         self.set_cost(cost)
 
     def add_rows(self, rows: np.ndarray, sides: np.ndarray) -> None:
-        if self._shrunk is not None or abs(rows).max(initial=0) > STEEP:
-            factors = STEEP / abs(rows).max(axis=1, initial=STEEP)
-            self._shrunk = np.append(np.ones(self._height) if self._shrunk is None else self._shrunk, factors)
-            rows, sides = rows * factors[:, None], sides * factors
+        if self._steep is not None or abs(rows).max(initial=0) > STEEP:
+            earlier = np.ones((2, self._height)) if self._steep is None else self._steep
+            self._steep = np.hstack([earlier, [abs(rows).max(axis=1), np.ones(len(rows))]])
         if len(sides) == 1:  # the usual case, and three times as quick
             self._added(self._highs.addRow(sides[0], np.inf, len(self._columns), self._columns, rows[0]), 1)
         else:
@@ -74,7 +74,7 @@ class WarmLp:
         """Swap the rows for as many others, keeping the basis."""
         basis = self._highs.getBasis()
         self._highs.deleteRows(self._height, np.arange(self._height, dtype=np.int32))
-        self._height, self._shrunk = 0, None
+        self._height, self._steep = 0, None
         self.add_rows(rows, sides)
         if basis.valid:
             self._highs.setBasis(basis)
@@ -83,7 +83,7 @@ class WarmLp:
         """The basis stays if they all have slack."""
         self._highs.deleteRows(len(which), which.astype(np.int32))
         self._height -= len(which)
-        self._shrunk = None if self._shrunk is None else np.delete(self._shrunk, which)
+        self._steep = None if self._steep is None else np.delete(self._steep, which, axis=1)
 
     def set_sides(self, sides: np.ndarray) -> None:
         rows = np.arange(self._height, dtype=np.int32)
@@ -103,9 +103,22 @@ class WarmLp:
                 self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
             self._highs.run()
             status = _STATUSES.get(self._highs.getModelStatus())
+            if status == "optimal" and self._steep is not None and self._shrink_misread_rows(self._steep):
+                return self.solve()
             if status in ("optimal", "infeasible", "unbounded"):
                 return status
         raise _trouble(self._highs.modelStatusToString(self._highs.getModelStatus()))
+
+    def _shrink_misread_rows(self, steep: np.ndarray) -> bool:
+        """Scale down the steep rows that hold the solution in place by a negative multiplier, if any do."""
+        sizes, factors = steep
+        misread = np.flatnonzero((self.multipliers() * sizes < -WRONG_SLOPE) & (sizes * factors > 2 * STEEP))
+        for row in misread.tolist():
+            factors[row] = STEEP / sizes[row]
+            for column, value in zip(*self._highs.getRowEntries(row)[1:], strict=True):
+                self._highs.changeCoeff(row, column, value * factors[row])
+            self._highs.changeRowBounds(row, self._highs.getRow(row)[1] * factors[row], np.inf)
+        return bool(len(misread))
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The optimal x and the rows' multipliers."""
@@ -117,7 +130,7 @@ class WarmLp:
 
     def _by_row(self, values: Any) -> np.ndarray:
         """Sides on their way in, and multipliers on their way out, take their rows' factors."""
-        return np.asarray(values) if self._shrunk is None else self._shrunk * values
+        return np.asarray(values) if self._steep is None else self._steep[1] * values
 
     def start(self) -> Any:
         """The present basis, for `start_from`."""

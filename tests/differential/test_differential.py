@@ -9,8 +9,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from cases import BANDWIDTH, REGRESSORS, RUNGS, draw, rewritten
 from plain import least_cost
+from random_cases import BANDWIDTH, REGRESSORS, RUNGS, draw, rewritten
 
 import erd3ro_core as er
 
