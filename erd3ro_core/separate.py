@@ -15,7 +15,7 @@ from erd3ro_core.learning.separation import forecast_of, reactions
 from erd3ro_core.problem import TwoStageProblem
 from erd3ro_core.recourse.blocks import components
 from erd3ro_core.scoring import evaluate
-from erd3ro_core.solution import Solution
+from erd3ro_core.solution import Solution, shown_as_one
 from erd3ro_core.solvers.program import FINEST_GAP
 
 SAME_COST = 1e-7  # of the parts' costs: the whole may differ from their sum by this much
@@ -50,33 +50,39 @@ def solve_apart(
         seconds = max((deadline - time.perf_counter()) / waiting, AN_INSTANT)
         return solve(problems[k], forecasts[k], tol=tol, time_limit=seconds)[0]
 
-    found = [solved(k, tol, len(parts) - k) for k in range(len(parts))]
-    cost, size = sum(s.cost for s in found), sum(abs(s.cost) for s in found)
-    if size < np.inf and cost - sum(s.bound for s in found) > tol * abs(cost):
-        finer = max(tol * abs(cost) / (size or 1) / 2, FINEST_GAP)  # gains and losses cancel, but gaps do not
-        again = [k for k, s in enumerate(found) if s.gap > finer and s.status != "approximate"]
-        for done, k in enumerate(again):
-            found[k] = min(found[k], solved(k, finer, len(again) - done), key=lambda s: s.gap)
-
+    found = _solve_each(solved, len(parts), tol)
     whole = min(found, key=lambda s: (s.status != "infeasible", s.cost < np.inf, WORST_FIRST.index(s.status)))
     if whole.z is not None:
-        z, cost = np.empty(len(problem.c)), sum(s.cost for s in found)
+        z = np.empty(len(problem.c))
         for part, solution in zip(parts, found, strict=True):
             z[part.z] = solution.z
         scenarios = forecast.scenarios(z[driving])[:, entries.argsort()]
-        true = evaluate(problem, z, scenarios, weights=forecast.probabilities)
-        if not abs(true - cost) <= SAME_COST * size:
+        cost = evaluate(problem, z, scenarios, weights=forecast.probabilities)
+        if not abs(cost - sum(s.cost for s in found)) <= SAME_COST * sum(abs(s.cost) for s in found):
             return None
-        whole = replace(whole, z=z, cost=true, bound=min(sum(s.bound for s in found), true))
-        if whole.gap <= tol:
-            whole = replace(whole, status="optimal", message="")
-        elif whole.status == "optimal":
-            whole = replace(whole, status="approximate", message=CANCELLED)
+        whole = _judged(replace(whole, z=z, cost=cost, bound=min(sum(s.bound for s in found), cost)), tol)
     elif whole.status != "infeasible":
         whole = replace(whole, bound=-np.inf)
-    seconds, digits = time.perf_counter() - started, max(s._digits for s in found)
-    whole = replace(whole, seconds=seconds, _log=[(seconds, whole.bound, whole.cost)], _digits=digits)
-    return replace(whole, _names=problem.names, _maximize=problem.maximize)
+    return shown_as_one(whole, found, problem, time.perf_counter() - started)
+
+
+def _solve_each(solved: Callable[[int, float, int], Solution], count: int, tol: float) -> list[Solution]:
+    """Every part, and then again more finely if need be: gains and losses cancel, but gaps do not."""
+    found = [solved(k, tol, count - k) for k in range(count)]
+    cost, size = sum(s.cost for s in found), sum(abs(s.cost) for s in found)
+    if size < np.inf and cost - sum(s.bound for s in found) > tol * abs(cost):
+        finer = max(tol * abs(cost) / (size or 1) / 2, FINEST_GAP)
+        again = [k for k, s in enumerate(found) if s.gap > finer and s.status != "approximate"]
+        for done, k in enumerate(again):
+            found[k] = min(found[k], solved(k, finer, len(again) - done), key=lambda s: s.gap)
+    return found
+
+
+def _judged(whole: Solution, tol: float) -> Solution:
+    """The whole's own gap decides, whatever the parts' were."""
+    if whole.gap <= tol:
+        return replace(whole, status="optimal", message="")
+    return replace(whole, status="approximate", message=CANCELLED) if whole.status == "optimal" else whole
 
 
 def _find_parts(problem: TwoStageProblem, reacting: np.ndarray, driving: np.ndarray) -> list[Part]:

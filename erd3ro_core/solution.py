@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+
+from erd3ro_core.problem import TwoStageProblem
 
 Status = Literal["optimal", "time_limit", "unbounded", "infeasible", "approximate"]
 MOST_DECISIONS_SHOWN, FEWEST_DIGITS = 30, 6
@@ -20,7 +22,7 @@ class Solution:
     `cost` is recomputed from the regressor's own `predict()`. The status is "optimal" only when
     `bound` is within the tolerance of it; "approximate" means a true cost without that proof, and
     `message` says why. `z` is None when there is no decision to give. `radius` is the ball's at `z`.
-    `multiplier` is the paper's λ, what a unit of radius adds to the cost of `z`; NaN for other balls.
+    `multiplier` is the paper's λ, what a unit of a positive radius adds to the cost; NaN for other balls.
 
     >>> solution = er.solve(er.pricing_newsvendor(2, (5, 5)), er.ResidualModel().fit(None, None, [40, 60]))
     >>> solution.status, solution.decisions.round(3).to_dict(), round(solution.cost, 3)
@@ -100,3 +102,17 @@ class Solution:
     def _repr_html_(self) -> str:
         cells = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in self._rows())
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+
+def shown_as_one(
+    whole: Solution, parts: list[Solution], problem: TwoStageProblem, seconds: float
+) -> Solution:
+    """For a problem solved in parts: its own names and sense, the most digits of any part, one iteration."""
+    return replace(
+        whole,
+        seconds=seconds,
+        _names=problem.names,
+        _maximize=problem.maximize,
+        _log=[(seconds, whole.bound, whole.cost)],
+        _digits=max(part._digits for part in parts),
+    )

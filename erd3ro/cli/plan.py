@@ -87,6 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from erd3ro.planning import plan
     from erd3ro.planning.output import check_target
+    from erd3ro.planning.result import without_remarks
     from erd3ro_core.risk import MeanCVaR
 
     _find_history(arguments)
@@ -113,7 +114,9 @@ def run(arguments: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the terminal may lack the letters of a name
     print(
-        json.dumps(result.to_dict(), indent=2, allow_nan=False) if arguments.json else result._answer(),
+        json.dumps(result.to_dict(), indent=2, allow_nan=False)
+        if arguments.json
+        else without_remarks(result),
         flush=True,
     )
     for kind, texts in ("Note", result.notes), ("Warning", result.warnings):

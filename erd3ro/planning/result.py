@@ -188,6 +188,11 @@ class Plan:
         return render_answer(self._contents())
 
 
+def without_remarks(plan: Plan) -> str:
+    """The printed plan less its warnings and notes, which the command sends to stderr."""
+    return plan._answer()
+
+
 def _status(outcomes: list[Outcome]) -> str:
     return next((outcome.status for outcome in outcomes if outcome.status != "optimal"), "optimal")
 
