@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from erd3ro.paper import committed, findings, speed
-from erd3ro.paper.study import describe_tuning, markdown, setting_of
+from erd3ro.paper.study import ball_of, describe_tuning, markdown, setting_of
 
 MODELS = ["FI-DD-SAA", "ER-D3RO-O", "ER-DD-SAA-O", "ER-D3RO-K", "ER-DD-SAA-K", "ER-DRO-O", "ER-DRO-K"]
 
@@ -68,7 +68,8 @@ class Evidence:
         return (
             f"Profile {given['profile']}, seed {given['seed']}: {self.costs.replication.nunique()} "
             f"replications, {on_map.replication.nunique()} of them on the map, at n = "
-            f"{list(given['sample_sizes'])} in turn; {describe_tuning(given)}. "
+            f"{list(given['sample_sizes'])} in turn; "
+            f"{describe_tuning(given['radii'], given['subset'], ball_of(given))}. "
             f"Default setting: {setting_of(given)}. "
             f"Typical setting: x drawn like the history's, CVaR weight {given['typical_weight']:g}."
         )

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from erd3ro.paper import published
 from erd3ro.paper.case_study import Setting
 from erd3ro.paper.replications import redraw_history
-from erd3ro.paper.study import describe_tuning, setting_of, succeeded
+from erd3ro.paper.study import ball_of, describe_tuning, setting_of, succeeded
 from erd3ro.paper.verdicts import mean_of
 from erd3ro.runs import Run
 from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
@@ -100,7 +100,8 @@ def describe(parameters: Mapping[str, Any]) -> str:
     return (
         f"Profile {parameters['profile']}, seed {parameters['seed']}: {setting_of(parameters)}; "
         f"{parameters['replications']} replications; "
-        f"{describe_tuning(parameters)}. An unbounded run counts as 0."
+        f"{describe_tuning(parameters['radii'], parameters['subset'], ball_of(parameters))}. "
+        "An unbounded run counts as 0."
     )
 
 

@@ -59,8 +59,7 @@ def ball_of(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return {name: float(parameters.get(name, usual)) for name, usual in PAPERS_BALL.items()}
 
 
-def describe_tuning(parameters: Mapping[str, Any]) -> str:
-    radii, subset, ball = parameters["radii"], parameters["subset"], ball_of(parameters)
+def describe_tuning(radii: Iterable[float], subset: int | None, ball: Mapping[str, Any] = PAPERS_BALL) -> str:
     points = f"a seeded subset of at most {subset} points" if subset else "all points"
     other = "" if ball == PAPERS_BALL else ", at order {order:g} and norm {norm:g}".format(**ball)
     return (

@@ -84,7 +84,7 @@ def test_figure1_decides_in_the_ball_it_is_given(run):
         for given in (ball, {})
     )
     assert costs["ER-D3RO-O"][0] == pytest.approx(own, rel=1e-3) != papers
-    assert describe_tuning({"radii": [50], "subset": 2} | ball).endswith("at order inf and norm 2")
+    assert describe_tuning([50], 2, ball).endswith("at order inf and norm 2")
 
 
 def test_figure1s_caption_calls_the_gap_absent_only_where_it_is():

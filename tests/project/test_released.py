@@ -12,7 +12,6 @@ import re
 import shutil
 import subprocess
 import sys
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +26,7 @@ from erd3ro.runs.store import Store
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+BY_KEYWORD = ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")
 
 
 def test_the_names_are_offered():
@@ -35,11 +35,14 @@ def test_the_names_are_offered():
 
 @pytest.mark.parametrize("name", INTERFACE["arguments"])
 def test_a_call_means_what_it_meant(name):
-    signature, then = inspect.signature(attrgetter(name)(er)), INTERFACE["arguments"][name]
+    thing = pkgutil.resolve_name(name if ":" in name else f"erd3ro_core:{name}")
+    signature, then = inspect.signature(thing), INTERFACE["arguments"][name]
     by_position = [argument for argument, kind, _ in then if kind == "POSITIONAL_OR_KEYWORD"]
     assert list(signature.bind_partial(*by_position).arguments) == by_position
-    signature.bind(**{argument: None for argument, _, _ in then})
-    signature.bind(**{argument: None for argument, _, required in then if required})
+    unnamed = [None for _, kind, _ in then if kind in ("POSITIONAL_ONLY", "VAR_POSITIONAL")]
+    named = {argument: required for argument, kind, required in then if kind in BY_KEYWORD}
+    signature.bind(*unnamed, **named)
+    signature.bind(*unnamed, **{argument: None for argument, required in named.items() if required})
 
 
 @pytest.mark.parametrize("command", INTERFACE["flags"])

@@ -9,6 +9,7 @@ import gzip
 import inspect
 import json
 import pickle
+import pkgutil
 import re
 import subprocess
 import sys
@@ -56,12 +57,14 @@ def interface():
             code += ["".join(cell["source"])] if cell["cell_type"] == "code" else []
             if "parameters" in cell["metadata"].get("tags", []):
                 parameters[path.name] = re.findall(r"^(\w+) =", code[-1], re.M)
+    imported = sorted({path for text in code for path in imports(text, "\n".join(code))})
+    members |= {path: thing for path in imported if callable(thing := pkgutil.resolve_name(path))}
     return {
         "names": er.__all__,
         "arguments": {name: arguments(thing) for name, thing in (things | members).items()},
         "flags": flags,
         "parameters": parameters,
-        "imports": sorted({path for text in code for path in imports(text, "\n".join(code))}),
+        "imports": imported,
     }
 
 
