@@ -89,6 +89,28 @@ def test_a_big_m_on_a_continuous_decision(method, M):
     assert solution.status == "optimal" or method != "auto" and M > 1e7
 
 
+@every_method
+@pytest.mark.parametrize("M", [1e7, 1e11, 1e15])
+@pytest.mark.parametrize("in_an_uncertain_row, whole", [(0, 0), (1, 0), (0, 1)])
+def test_a_big_m_does_not_hide_a_decision_from_another_row(method, M, in_an_uncertain_row, whole):
+    """Two licences earn 15 each, and need a deposit of 1 each. That also eases a limit on a bonus of 4."""
+    problem = rush(
+        c=[2, -15, -15, 1],
+        q=[5, -1],
+        W=[[1, 0], [0, -1]],
+        T=[[1], [-in_an_uncertain_row]],
+        h=[0, -50],
+        h_z=[[-1, 0, 0, 0], [0, 0, 0, -M]],
+        recourse_bounds=(0, [np.inf, 4]),
+        bounds=(0, [np.inf, 1, 1, np.inf]),
+        integrality=[0, whole, whole, 0],
+        constraints=([[0, -1, -1, 1]], 0, np.inf),
+    )
+    solution = er.solve(problem, DEMANDS, method=method)
+    assert solution.bound <= BEST - 32 + 1e-6 and solution.cost == pytest.approx(BEST - 32)
+    assert solution.status == "optimal" or M > 1e7 and (whole or method != "auto")
+
+
 def test_outcomes_in_very_different_units():
     twins = er.TwoStageProblem(
         c=[2, 2],

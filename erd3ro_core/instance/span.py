@@ -50,11 +50,23 @@ def widest_span(instance: Instance) -> Span:
     later[:, 0] = (
         abs(space.T[0, :-1]) @ units.outcomes
     )  # a constant is a side, and may be as loose as it likes
-    for names, terms in (problem.constraint_names, abs(problem.A) * z_units), (problem.row_names, later):
+    roaming = np.flatnonzero(_can_roam(instance))
+    for names, terms, columns in (
+        (problem.constraint_names, abs(problem.A) * z_units, roaming),
+        (problem.row_names, later, 1 + roaming),
+    ):
         if len(terms):
-            ratios = _top_gap(terms)
+            least = terms[:, columns].min(axis=1, where=terms[:, columns] > 0, initial=np.inf)
+            ratios = np.maximum(_top_gap(terms), terms.max(axis=1) / least)
             spans.append(Span(ratios.max(), f"The terms of the row {names[ratios.argmax()]!r} differ"))
     return max(spans)
+
+
+def _can_roam(instance: Instance) -> np.ndarray:
+    """The decisions that no bound or cost keeps near their typical size, so that even a tiny term counts."""
+    problem, units = instance.problem, instance.units.point[DECISION]
+    far = np.maximum(abs(problem.lower), abs(problem.upper)) > DEAR * units
+    return far & (DEAR * abs(problem.c) * units < instance.money)
 
 
 def _largest(W: np.ndarray, units: np.ndarray) -> np.ndarray:

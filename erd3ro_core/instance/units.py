@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from erd3ro_core.instance.domain import Domain
 from erd3ro_core.instance.outlook import Outlook
 from erd3ro_core.instance.space import DECISION, MULTIPLIER, Space
 from erd3ro_core.recourse.bases import DEAR, ordinary
@@ -84,7 +85,22 @@ def _decision_sizes(
     sizes[pays] = np.maximum(sizes[pays], money / (DEAR * abs(cost[pays])))
     sizes = np.minimum(np.maximum(sizes, domain.integer), reach)
     sizes[(sizes == 0) | (sizes == np.inf)] = 1
+    if len(domain.rows):  # nor must a decision vanish from a row that it can help to meet
+        affordable = np.divide(money, abs(cost), out=np.full(len(cost), np.inf), where=money * cost != 0)
+        needed = np.minimum.reduce([np.append(_to_make_up(domain, sizes[DECISION]), 0), affordable, reach])
+        needed[driving] = 0
+        sizes = np.where(DEAR * sizes < needed, needed, sizes)
     return sizes
+
+
+def _to_make_up(domain: Domain, sizes: np.ndarray) -> np.ndarray:
+    """The most of each decision that a first-stage row can ask for, while the others keep to their sizes."""
+    lower, upper, slopes = domain.lower[DECISION], domain.upper[DECISION], domain.rows[:, 1:]
+    ends = np.outer([-1, 1], sizes).clip(lower, upper)
+    shortfall = domain.rows[:, 0] + np.maximum(slopes * ends[0], slopes * ends[1]).sum(axis=1)
+    helps = ((slopes < 0) & (upper > 0)) | ((slopes > 0) & (lower < 0))
+    amounts = np.divide(shortfall[:, None], abs(slopes), out=np.zeros(slopes.shape), where=helps)
+    return amounts.max(axis=0, initial=0)
 
 
 def _row_sizes(space: Space, terms: np.ndarray, point: np.ndarray) -> np.ndarray:

@@ -169,6 +169,22 @@ def big_m_on_a_stock(case, rng):
     case.W[-1, 1], case.h_z[-1, -1], case.h[-1] = -1, -M, -5
 
 
+def big_m_on_a_tally(case, rng):
+    """A free decision is at least the sum of the others, and eases a limit that never binds by M a unit."""
+    size = len(case.c)
+    case.A = np.r_[np.c_[case.A, 0 * case.A[:, 0]], [np.r_[np.ones(size), -1]]]
+    case.A_lower, case.A_upper = np.r_[case.A_lower, -np.inf], np.r_[case.A_upper, 0]
+    _add_free_decision(case, np.inf, integer=False)
+    big_m_on_a_stock(case, rng)
+
+
+def _add_free_decision(case, upper, integer):
+    case.c, case.h_z = np.r_[case.c, 0], np.c_[case.h_z, 0 * case.h]
+    case.lower, case.upper = np.r_[case.lower, 0], np.r_[case.upper, upper]
+    case.integer, case.z_units = np.r_[case.integer, integer], np.r_[case.z_units, 1]
+    case.order_of_z = np.arange(len(case.c))
+
+
 def big_m(case, rng):
     """A free binary that must be 1 for the last decision to be positive."""
     size = len(case.c)
@@ -176,9 +192,7 @@ def big_m(case, rng):
         np.c_[case.A, 0 * case.A[:, 0]], [np.r_[np.eye(size)[-1], -(10.0 ** rng.choice([3, 6, 9]))]]
     ]
     case.A_lower, case.A_upper = np.r_[case.A_lower, -np.inf], np.r_[case.A_upper, 0]
-    case.c, case.h_z, case.integer = np.r_[case.c, 0], np.c_[case.h_z, 0 * case.h], np.r_[case.integer, True]
-    case.lower, case.upper, case.z_units = np.r_[case.lower, 0], np.r_[case.upper, 1], np.r_[case.z_units, 1]
-    case.order_of_z = np.arange(size + 1)
+    _add_free_decision(case, 1, integer=True)
 
 
 def permuted(case, rng):
@@ -202,7 +216,8 @@ def _take_rows(case, rows):
 
 REWRITES = {
     loose_bounds: 0.3, redundant_rows: 0.3, dear_slack: 0.2, dear_block: 0.1, big_m_on_a_stock: 0.15,
-    big_m: 0.1, row_units: 0.4, column_units: 0.4, outcome_units: 0.3, money_units: 0.4, permuted: 0.5,
+    big_m_on_a_tally: 0.08, big_m: 0.1, row_units: 0.4, column_units: 0.4, outcome_units: 0.3,
+    money_units: 0.4, permuted: 0.5,
 }  # fmt: skip
 
 
