@@ -98,27 +98,34 @@ class WarmLp:
     def solve(self) -> str:
         """Returns "optimal", "infeasible" or "unbounded"."""
         for tolerance in (None, *FALLBACK_TOLERANCES):
-            if tolerance:  # numerical trouble: start cold, and ask for less
+            if tolerance:  # numerical trouble: start cold, with even rows, and ask for less
+                self._shrink(np.ones(self._height, bool))
                 self._highs.clearSolver()
                 self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
             self._highs.run()
             status = _STATUSES.get(self._highs.getModelStatus())
-            if status == "optimal" and self._steep is not None and self._shrink_misread_rows(self._steep):
+            if status == "optimal" and self._steep is not None and self._shrink(self._misread(self._steep)):
                 return self.solve()
             if status in ("optimal", "infeasible", "unbounded"):
                 return status
         raise _trouble(self._highs.modelStatusToString(self._highs.getModelStatus()))
 
-    def _shrink_misread_rows(self, steep: np.ndarray) -> bool:
-        """Scale down the steep rows that hold the solution in place by a negative multiplier, if any do."""
-        sizes, factors = steep
-        misread = np.flatnonzero((self.multipliers() * sizes < -WRONG_SLOPE) & (sizes * factors > 2 * STEEP))
-        for row in misread.tolist():
+    def _misread(self, steep: np.ndarray) -> np.ndarray:
+        """Which rows hold the solution in place by a negative multiplier."""
+        return self.multipliers() * steep[0] < -WRONG_SLOPE
+
+    def _shrink(self, suspects: np.ndarray) -> bool:
+        """Scale down those of these rows that are steep, and say whether any was."""
+        if self._steep is None:
+            return False
+        sizes, factors = self._steep
+        rows = np.flatnonzero(suspects & (sizes * factors > 2 * STEEP))
+        for row in rows.tolist():
             factors[row] = STEEP / sizes[row]
             for column, value in zip(*self._highs.getRowEntries(row)[1:], strict=True):
                 self._highs.changeCoeff(row, column, value * factors[row])
             self._highs.changeRowBounds(row, self._highs.getRow(row)[1] * factors[row], np.inf)
-        return bool(len(misread))
+        return bool(len(rows))
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The optimal x and the rows' multipliers."""
