@@ -107,9 +107,14 @@ def _bound_at_the_mean(progress: Progress, solver: str) -> float:
     """For a solve that ran out of time before it had a bound: that of the mean scenario alone."""
     if progress.doubt or not (instance := averaged(progress.instance)):
         return -np.inf
-    mean = Progress(instance, max(progress.tol, RELAXATION_TOL), time.perf_counter() + RELAXATION_SECONDS)
-    _run(mean, *choose(instance, solver))
-    return mean.bound if mean.bound < np.inf and not mean.doubt else -np.inf
+    # With many prices the lifted method spends this time on finding a decision, and a solver on its bound.
+    for route in dict.fromkeys([choose(instance, solver), ("extensive", solver)]):
+        mean = Progress(instance, max(progress.tol, RELAXATION_TOL), time.perf_counter() + RELAXATION_SECONDS)
+        with suppress(ValueError):  # the paper's form does not take every problem
+            _run(mean, *route)
+        if np.isfinite(mean.bound) and not mean.doubt:
+            return mean.bound
+    return -np.inf
 
 
 def _at_its_real_size(solution: Solution, first: Progress, solver: str, started: float) -> Solution:

@@ -1,6 +1,7 @@
 """The last check, whatever the method: the decision is feasible, its cost is true, and the bound is valid."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ CONTRADICTION = 1e-9  # of the typical cost: a bound that is higher than a cost 
 DIGITS = (FEWEST_DIGITS, 9, 12, 17)
 ROUNDING = "Rounding kept the gap from closing. The cost is true."
 STILL_FALLING = "The cost is true. It still falls as far out as was searched, but too slowly to call endless."
+AT_MOST = "The worst case on this support is not proved. It costs this much at most."
 CONTRADICTED = "The solver's bound lies above a true cost, so none is claimed. The cost is true."
 
 
@@ -48,8 +50,20 @@ def certify(progress: Progress, ending: Exception | None, method: str, started: 
         status, bound, message = _verdict(progress, cost, isinstance(ending, TimeUp))
     except Unproved as reason:
         status = "time_limit" if time.perf_counter() > progress.deadline else "approximate"
-        bound, message = _verdict(progress, cost, False)[1], str(reason)
+        bound = -np.inf if progress.doubt else progress.bound
+        cost, message = _unproved_cost(progress, max(cost, bound), reason)
     return _solution(progress, status, z, cost, bound, message, method, started, digits)
+
+
+def _unproved_cost(progress: Progress, estimate: float, reason: Unproved) -> tuple[float, str]:
+    """A cost that the best point cannot exceed, if there is one: that of a ball which may leave the box."""
+    assert progress.best
+    instance, endless = progress.instance, np.full(progress.instance.d, np.inf)
+    ball, point = replace(instance.ball, lower=-endless, upper=endless), progress.best.point
+    unconfined = Instance.of(instance.problem, instance.forecast, instance.risk, ball, point[DECISION])
+    if (most := solve_subproblems(unconfined, point).cost) == np.inf:
+        return estimate, str(reason)
+    return most, f"{AT_MOST} {reason.args[0]}"
 
 
 def _checked_best(progress: Progress) -> Evaluation | None:

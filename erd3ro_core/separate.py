@@ -1,5 +1,6 @@
 """Parts of a problem that nothing ties together. Under the mean and at radius 0, they are solved apart."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from erd3ro_core.instance.alignment import align
+from erd3ro_core.instance.progress import GRACE_SECONDS
 from erd3ro_core.learning.forecast import Forecast
 from erd3ro_core.learning.separation import forecast_of, reactions
 from erd3ro_core.problem import TwoStageProblem
@@ -19,8 +21,9 @@ from erd3ro_core.solution import Solution, shown_as_one
 from erd3ro_core.solvers.program import FINEST_GAP
 
 SAME_COST = 1e-7  # of the parts' costs: the whole may differ from their sum by this much
-AN_INSTANT = 1e-9  # seconds, for a part whose turn comes too late: it still gets a first decision
+SHORTEST_TURN = 0.25  # seconds: most parts end well within it, and one that is cut short costs more time
 WORST_FIRST = ("infeasible", "unbounded", "time_limit", "approximate", "optimal")
+LATE = "Time ran out after {} of the problem's {} separate parts, so there is no decision. Raise time_limit."
 CANCELLED = "The parts' costs cancel, so that the gap stays open. The cost is true. Try a larger tol."
 
 
@@ -35,7 +38,13 @@ class Part(NamedTuple):
 
 
 def solve_apart(
-    problem: TwoStageProblem, forecast: Forecast, solve: Callable, tol: float, started: float, deadline: float
+    problem: TwoStageProblem,
+    forecast: Forecast,
+    solve: Callable,
+    tol: float,
+    started: float,
+    deadline: float,
+    shown: bool,
 ) -> Solution | None:
     """The parts' solutions as one, at its cost in the whole problem. None if there is no such solution."""
     if len(problem.influence) < 2 or (links := reactions(forecast)) is None:
@@ -43,12 +52,17 @@ def solve_apart(
     driving, entries = align(problem, forecast)
     if len(parts := _find_parts(problem, entries[links[0]], driving[links[1]])) < 2:
         return None
-    problems = [_restricted(problem, part, driving, entries, parts[0]) for part in parts]
-    forecasts = [forecast_of(forecast, part.y[entries], part.z[driving]) for part in parts]
 
     def solved(k: int, tol: float, waiting: int) -> Solution:
-        seconds = max((deadline - time.perf_counter()) / waiting, AN_INSTANT)
-        return solve(problems[k], forecasts[k], tol=tol, time_limit=seconds)[0]
+        if (left := deadline - time.perf_counter()) < -GRACE_SECONDS:
+            return Solution("time_limit", None, np.inf, -np.inf, "lifted", 0, LATE.format(k, len(parts)))
+        if shown:
+            print(f"Separate part {k + 1} of {len(parts)}", file=sys.stderr)
+        own = _restricted(problem, parts[k], driving, entries, parts[0])
+        own_forecast = forecast_of(forecast, parts[k].y[entries], parts[k].z[driving])
+        return solve(own, own_forecast, tol=tol, time_limit=max(left / waiting, SHORTEST_TURN), shown=shown)[
+            0
+        ]
 
     found = _solve_each(solved, len(parts), tol)
     whole = min(found, key=lambda s: (s.status != "infeasible", s.cost < np.inf, WORST_FIRST.index(s.status)))

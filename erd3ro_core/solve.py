@@ -95,9 +95,9 @@ def solve_radii(
     risk = read_risk(risk)
     balls = [read_ball(radius, order, norm, forecast, x) for radius in radii]
     if method in ("auto", "lifted") and not risk.weight and not any(ball.size for ball in balls):
-        options: dict[str, Any] = {"method": method, "solver": solver, "explained": explained, "shown": shown}
-        each = partial(solve_radii, x=None, radii=[0], **options)
-        if joined := solve_apart(problem, forecast, each, tol, started, started + (time_limit or np.inf)):
+        each = partial(solve_radii, x=None, radii=[0], method=method, solver=solver, explained=explained)
+        deadline = started + (time_limit or np.inf)
+        if joined := solve_apart(problem, forecast, each, tol, started, deadline, shown):
             return [joined] * len(balls)
     widest = max((ball for ball in balls if not ball.shifts), key=lambda ball: ball.size, default=None)
     shared = Instance.of(problem, forecast, risk, widest) if widest else None

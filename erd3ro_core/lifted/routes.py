@@ -48,6 +48,7 @@ def _stands(progress: Progress) -> bool:
     try:
         cost, moves = proved_cost(instance, replace(best, moments=moments), progress.deadline)
     except Unproved:  # which the last check will report
+        progress.check_time()
         raise Exhausted from None
     if cost <= best.cost + POLISHED * progress.slack(cost if cost < np.inf else 0):
         return True

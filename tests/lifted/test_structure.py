@@ -5,12 +5,14 @@ import itertools
 import numpy as np
 import pytest
 from brute_force import market, shipment
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 from structured import blocks_problem, history, optimum_at
 
 import erd3ro_core as er
+from erd3ro_core import separate
 from erd3ro_core.instance import instance, moves, space
 from erd3ro_core.lifted import routes
 from erd3ro_core.recourse.batch import Batch
@@ -149,6 +151,7 @@ def test_an_incomplete_recourse_is_proved_by_listing_or_said_not_to_be():
     assert_optimum(er.solve(*hidden_corner(6, capped=True), radius=0.03), 0.5 + 0.01 * 5)
     solution = er.solve(*hidden_corner(20, capped=True), radius=0.1)
     assert solution.status == "approximate" and "not proved" in solution.message
+    assert -np.inf < solution.bound <= solution.cost
     with pytest.raises(ValueError, match="not proved.*slack"):
         er.worst_case(*hidden_corner(20, capped=True), None, [1], radius=0.1)
 
@@ -158,6 +161,9 @@ def test_a_proof_that_runs_out_of_time_says_so():
     model = er.ResidualModel(support=(0, np.inf)).fit(*data)
     solution = er.solve(shipment(transport), model, [1], radius=5, risk=RISK, time_limit=0.1)
     assert solution.status == "time_limit" and "not proved" in solution.message
+    held, unconfined = shipment(transport).fixed(solution.decisions.to_dict()), clone(model)
+    unconfined.set_params(projection_only=True).fit(*data)
+    assert solution.cost == pytest.approx(er.solve(held, unconfined, [1], radius=5, risk=RISK).cost)
 
 
 @pytest.mark.parametrize(
@@ -201,6 +207,21 @@ def test_a_row_ties_parts_and_a_part_decides_the_status():
     assert solution.decisions[["stock[0]", "stock[2]"]].sum() == pytest.approx(60)
     impossible = er.solve(problem.constrained({"price[2]": 1}, lower=10), model, [1])
     assert impossible.status == "infeasible" and "price[2]" in impossible.message
+
+
+def test_parts_whose_turn_comes_too_late_are_not_begun(monkeypatch, capsys):
+    monkeypatch.setattr(separate, "GRACE_SECONDS", 0)
+    solution = er.solve(*own_prices(), [1], time_limit=1e-9)
+    assert (solution.status, solution.z, solution.bound) == ("time_limit", None, -np.inf)
+    assert "after 0 of the problem's 4 separate parts" in solution.message
+    assert er.solve(*own_prices(), [1], progress=True).status == "optimal"
+    assert "Separate part 4 of 4" in capsys.readouterr().err
+
+
+def test_many_tied_prices_have_a_bound_at_the_time_limit():
+    problem, model = own_prices(30)
+    loose = problem.constrained({"stock": 1}, upper=1e4)
+    assert -np.inf < er.solve(loose, model, [1], time_limit=0.01).bound <= er.solve(problem, model, [1]).cost
 
 
 def test_parts_need_no_dense_form_of_the_whole(monkeypatch):
