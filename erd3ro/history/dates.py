@@ -22,6 +22,9 @@ WEEK = r"w|wk|week|[ck]w|(?:kalender)?woche|s|sem|semaine|semana|settimana|v|vec
 UNITS = {"week": WEEK, "quarter": r"[qtk]|qtr|quarter|quartal|trim|trimestre", "month": r"m|month|monat"}
 YEAR = r"(?P<year>(?:19|20)\d\d)"
 YEAR_AND_NUMBER = [re.compile(rf"{YEAR}[-/., ]?(?P<n>\d\d?)"), re.compile(rf"(?P<n>\d\d?)[-/., ]?{YEAR}")]
+SHORT_YEAR = re.compile(r"(\d\d?)[-/.,](\d\d)")
+DENSE = 0.75  # of the months from the first to the last, for 01.22 to be one of them
+MOST_YEARS = 25  # with more, the 22 of 01/22 is a day
 SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
 SERIAL_ZERO = pd.Timestamp("1899-12-30")
 
@@ -47,10 +50,7 @@ def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], 
 
     45322 is a spreadsheet's count of days.
     """
-    texts = list(map(tidy, cells))
-    if any(isinstance(cell, float) and re.search(r"\.(0\d|\d{4})$", str(cell)) for cell in cells):
-        # As numbers, 2024.10 and 1.2020 have lost their last 0.
-        texts = [re.sub(r"^(\d{4}\.\d|\d\d?\.\d{3})$", r"\g<1>0", text) for text in texts]
+    texts = _with_centuries(_as_typed(list(map(tidy, cells))), unit)
     pairs = max(([form.fullmatch(text) for text in texts] for form in YEAR_AND_NUMBER), key=_count)
     numbers = {int(pair["n"]) for pair in pairs if pair}
     figures = [text for text in texts if any(map(str.isdigit, text))]
@@ -65,6 +65,39 @@ def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], 
         unit = "week" if sum(n > 12 for n in numbers) > 1 else "quarter" if short else "month"
     both = zip(pairs, texts, strict=True)
     return [f"{pair['year']} {unit} {pair['n']}" if pair else text for pair, text in both], unit
+
+
+def _as_typed(texts: list[str]) -> list[str]:
+    """Stored as numbers, 202401 has gained a .0, and 2024.10, 1.2020 and 1.20 have lost their last 0."""
+    texts = [re.sub(r"^(\d{5,8})[.,]0+$", r"\1", text) for text in texts]
+    for whole, cut in (
+        (r"\d{4}[.,]0\d", r"\d{4}[.,]\d"),
+        (r"\d\d?[.,]\d{4}", r"\d\d?[.,]\d{3}"),
+        (r"\d\d?[.,]\d\d", r"\d\d?[.,]\d"),
+    ):
+        if any(map(re.compile(whole).fullmatch, texts)):
+            texts = [text + "0" * bool(re.fullmatch(cut, text)) for text in texts]
+    return texts
+
+
+def _with_centuries(texts: list[str], unit: str | None) -> list[str]:
+    """01.22 or 22/01 as 2022-01, if that makes the column a run of months or weeks."""
+    pairs = {text: (int(m[1]), int(m[2])) for text in texts if (m := SHORT_YEAR.fullmatch(text))}
+    if len(pairs) < (1 if unit else 2):
+        return texts
+
+    def density(reading: dict[str, tuple[int, int]]) -> float:
+        numbers, years = np.array(list(set(reading.values()))).T
+        weekly = unit == "week" or (unit is None and numbers.max() >= 52)
+        if numbers.min() < 1 or numbers.max() > (53 if weekly else 12) or np.ptp(years) > MOST_YEARS:
+            return 0
+        return len(years) / (np.ptp(years * (52 if weekly else 12) + numbers) + 1)
+
+    best = max(pairs, {text: (n, year) for text, (year, n) in pairs.items()}, key=density)
+    if not density(best) or (density(best) < DENSE and unit is None):
+        return texts
+    spelt = {text: f"{2000 + year}-{n:02}" for text, (n, year) in best.items()}
+    return [spelt.get(text, text) for text in texts]
 
 
 def _are_plain(pairs: Sequence[re.Match[str] | None], texts: Sequence[str]) -> bool:
