@@ -12,6 +12,8 @@ OUTLINE = 0.3  # of the rows. With two or more to a group, about half or more re
 COMMON = 0.1  # of the rows: gaps this frequent are no accident
 MANY_DASHES = 0.05  # of the rows: if they are zeros, dropping them inflates demand
 FEW_ROWS = 3
+RESTLESS = 0.25  # of the periods: a price that changes so often is not known from the period before
+PRICE_CHANGE = 0.02  # less is rounding, or the mix of discounts
 
 
 def fill_outline(table: Table, groups: Sequence[int], period: int | None, summed: bool) -> None:
@@ -63,6 +65,22 @@ def refuse_dashes(table: Table, column: int) -> None:
         table.refuse(
             column, dashes, "is ambiguous: it could be zero or unknown. Write 0, or leave the cell empty"
         )
+
+
+def inherited_prices(prices: Mapping[str, pd.Series]) -> list[str]:
+    """A warning, if many periods without a sale (NaN here) must do with a price that has often changed."""
+    doubtful = [
+        name
+        for name, price in prices.items()
+        if price.isna().mean() >= COMMON
+        and ((price / price.shift() - 1).dropna().abs() > PRICE_CHANGE).mean() >= RESTLESS
+    ]
+    warning = (
+        f"Many periods at {listed(doubtful, 3)} have no sale and were given the price before them, but that "
+        "price changes often. The effect of price is then biased, and the plan's price tends to be too high. "
+        "Give a row for every period with the price asked, and name that column with --price."
+    )
+    return [warning] * bool(doubtful)
 
 
 def drop_missing(table: Table, kinds: Mapping[int, Kind]) -> tuple[int, list[str]]:

@@ -32,6 +32,13 @@ def key(cell: object) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(text.split())).removesuffix(".")
 
 
+def many(values: object) -> list:
+    """One value or several, as a list; None is none."""
+    if values is None:
+        return []
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Names for a message, cut short when there are many."""
     quoted = [f"'{tidy(name)[:60]}'" for name in names]

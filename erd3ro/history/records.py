@@ -84,6 +84,7 @@ class History:
     habits: dict[str, Habits]
     labels: pd.DataFrame  # of each site, in the site columns of a long file
     costs: dict[str, float] = field(default_factory=dict)  # each site's latest, from a cost column
+    calendar: pd.Series | None = None  # if rows were summed, the periods of trade, also of other products
 
     @property
     def one_price(self) -> bool:

@@ -2,35 +2,27 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from erd3ro.history import gaps
-from erd3ro.history.names import find, key, listed
+from erd3ro.history.filters import Filter, apply_filters, as_filter, trading_rows
+from erd3ro.history.names import key, listed, many
 from erd3ro.history.records import Columns, Habits, History, Sales
 from erd3ro.history.table import NO_VALUE, Kind, Source, Spelling, Table, read_table
-from erd3ro.history.tills import looks_like_till_lines, sum_per
-from erd3ro.history.totals import beside_total
+from erd3ro.history.tills import Trade, looks_like_till_lines, sum_per
+from erd3ro.history.totals import EXACT_SUM, beside_total, subtotal_rows
 
 MAX_CATEGORIES = 200
-EXACT_SUM = 1e-6  # a row that nothing calls a total must be one to the digit
-ROUNDED_SUM = 1e-3  # one that is called so may add up rounded parts
+ROUNDED_SUM = 1e-3  # a row that is called a total may add up rounded parts
 MOST_ROWS = 20_000  # that are searched for a forgotten product column
 PRODUCT = re.compile(
     r"produ[ck]t|produit|item|arti[ck]|\b(sku|ean|upc|plu|brand|store|shop|branch|filiale)\b"
 )
 YES = {"1", "true", "yes", "y", "x", "sold out", "ja", "wahr", "oui", "vrai", "si", "sí"}
 NO = {"0", "false", "no", "n", "nein", "falsch", "non", "faux"} | NO_VALUE
-Filter = Mapping[str, object]
-
-
-def many(values: object) -> list:
-    """One value or several, as a list; None is none."""
-    if values is None:
-        return []
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def read_history(
@@ -44,7 +36,7 @@ def read_history(
     mentioned: Iterable[object] = (),
 ) -> History:
     """`mentioned` are other words the user expects in the file; they help to tell its code page."""
-    where, exclude = where or {}, exclude or {}
+    where, exclude = as_filter("where", where), as_filter("exclude", exclude)
     money = columns.price or columns.revenue
     used = [*money, *columns.demand, *columns.covariates, *columns.categorical, *columns.site]
     used += [*many(columns.period), *columns.cost, *columns.sold_out, *where, *exclude]
@@ -55,9 +47,10 @@ def read_history(
         [*map(table.find, many(columns.period)), None][0],
     )
     gaps.fill_outline(table, [*keys, *map(table.find, [*where, *exclude])], period_column, bool(columns.per))
-    _filter(table, where, exclude)
+    passes = apply_filters(table, where, exclude)
 
     prices, demands = ([table.find(name) for name in names] for names in (money, columns.demand))
+    table.leave_out(subtotal_rows(table.skim(demands[0], "number")))
     conditions, period = _conditions(table, columns)
     roles = [*dict.fromkeys(prices), *demands, *keys, *conditions]
     if repeated := [table.header[column] for column in roles if roles.count(column) > 1]:
@@ -68,8 +61,16 @@ def read_history(
     kinds: dict[int, Kind] = dict.fromkeys(prices + demands, "number")
     kinds |= conditions
     kinds.update(dict.fromkeys(keys, "label"))
-    dropped, warnings = gaps.drop_missing(table, kinds)
-    frame = pd.concat([table.read(column, kind) for column, kind in kinds.items()], axis=1)
+    per = _per(table, passes, conditions, period, columns.per)
+    # A line's units count towards its period's sum even if a covariate is blank.
+    spared = [column for column in conditions if per and table.header[column] != period]
+    dropped, warnings = gaps.drop_missing(table, {i: kind for i, kind in kinds.items() if i not in spared})
+    if per:
+        warnings = [f"{text} The sums per {per} lack their units: fill them in." for text in warnings]
+    frame = pd.concat(
+        [(table.known if column in spared else table.read)(column, kind) for column, kind in kinds.items()],
+        axis=1,
+    )
 
     names = table.header
     known = {names[column]: kind for column, kind in conditions.items()}
@@ -78,32 +79,38 @@ def read_history(
     if period:
         frame = frame.sort_values(period, kind="stable")
         warnings += _stray_period(frame[period])
-    sites, costs, labels = _sites(table, frame, columns, list(known))
+    sites, labels = _sites(table, frame, columns, list(known))
+    costs, doubts = _latest_costs(table, sites, columns, period)
+    warnings += doubts
     warnings += _forgotten_column(table, set(map(table.find, used)), sites, period)
     habits = {names[i]: Habits(table.marks.get(i), table.periods.get(i), ordinary[i]) for i in conditions}
     aligned = not keys or len(sites) == 1
     history = History(
         sites, known, period, aligned, len(frame), dropped, table.notes, warnings, habits, labels, costs
     )
-    return _summed(history, columns.per)
+    if per:
+        history = sum_per(history, _trade(table, frame, passes, keys, history), per)
+    if columns.revenue:
+        seen = {name: sales.price.where(sales.demand != 0) for name, sales in history.sites.items()}
+        history.warnings = list(dict.fromkeys(history.warnings + gaps.inherited_prices(seen)))
+    return history
 
 
 def _sites(
     table: Table, frame: pd.DataFrame, columns: Columns, covariates: list[str]
-) -> tuple[dict[str, Sales], dict[str, float], pd.DataFrame]:
-    """Each site's sales, its latest unit cost, and its labels in the site columns."""
+) -> tuple[dict[str, Sales], pd.DataFrame]:
+    """Each site's sales, and its labels in the site columns."""
     keys, money, demands = (
         [table.header[table.find(name)] for name in names]
         for names in (columns.site, columns.price or columns.revenue, columns.demand)
     )
     flags = [_flags(table, table.find(name)) for name in columns.sold_out] or [pd.Series(False, table.rows)]
-    unit_costs = [_costs(table, table.find(name)) for name in columns.cost]
     if keys:
         groups = sorted(frame.groupby(keys), key=lambda group: list(map(key, group[0])))
         parts = [(" / ".join(labels), rows, 0) for labels, rows in groups]
     else:
         groups, parts = [], [(name, frame, i) for i, name in enumerate(demands)]
-    sites, costs = {}, {}
+    sites = {}
     for name, rows, i in parts:
         price, demand = rows[money[i % len(money)]], rows[demands[i]]
         if columns.revenue:
@@ -113,17 +120,11 @@ def _sites(
             table.header.index(price.name), price < 0, "gives a negative price. Correct or remove the row"
         )
         sites[name] = Sales(price, demand, rows[covariates], flags[i % len(flags)][rows.index])
-        if unit_costs:
-            if (seen := unit_costs[i % len(unit_costs)].reindex(rows.index).dropna()).empty:
-                raise ValueError(f"The column '{seen.name}' has no cost for {listed([name])}. Fill it in.")
-            costs[name] = float(seen.iloc[-1])
     if len(sites) < len(parts):
         raise ValueError(f"Two sites get one name once {listed(keys)} are joined with ' / '. Rename one.")
     if columns.revenue and (frame[demands] == 0).any(axis=None):
         table.notes.append("A row without sales shows no price, so it has that of the row before it.")
-    if unit_costs:
-        table.notes.append(f"Each site's unit cost is its latest in {listed(columns.cost)}.")
-    return sites, costs, pd.DataFrame([labels for labels, _ in groups], list(sites) if keys else [], keys)
+    return sites, pd.DataFrame([labels for labels, _ in groups], list(sites) if keys else [], keys)
 
 
 def _flags(table: Table, column: int) -> pd.Series:
@@ -134,45 +135,87 @@ def _flags(table: Table, column: int) -> pd.Series:
     return words.isin(YES)
 
 
+def _latest_costs(
+    table: Table, sites: dict[str, Sales], columns: Columns, period: str | None
+) -> tuple[dict[str, float], list[str]]:
+    """Each site's unit cost, and a warning if only the order of the rows says which is the latest."""
+    if not columns.cost:
+        return {}, []
+    unit_costs = [_costs(table, table.find(name)) for name in columns.cost]
+    when = pd.Series(0, table.rows)  # with a period, the rows are in order already
+    if not period and (column := _first_dates(table)) is not None:
+        with suppress(ValueError):  # nobody asked for these dates, so their faults stop nothing
+            when = table.dates(column)
+    costs, unsure = {}, []
+    for i, (name, sales) in enumerate(sites.items()):
+        if (seen := unit_costs[i % len(unit_costs)].reindex(sales.price.index).dropna()).empty:
+            raise ValueError(f"The column '{seen.name}' has no cost for {listed([name])}. Fill it in.")
+        latest = seen[when[seen.index] == when[seen.index].max()]
+        costs[name] = float(latest.iloc[-1])
+        unsure += [name] * (not period and latest.nunique() > 1)
+    if unsure:
+        return costs, [
+            f"The cost of {listed(unsure, 3)} varies, and no date shows which is the latest, so that of the "
+            "last row was taken. If the newest rows come first, name --period or give --unit-cost a number."
+        ]
+    table.notes.append(f"Each site's unit cost is its latest in {listed(columns.cost)}.")
+    return costs, []
+
+
 def _costs(table: Table, column: int) -> pd.Series:
     """A row without a cost still shows demand."""
-    everything, table.rows = table.rows, table.rows[~table.missing(column, "number")]
-    costs, table.rows = table.numbers(column), everything
+    costs = table.known(column, "number")
     table.refuse(column, costs < 0, "is a negative cost. Correct it")
     return costs
 
 
-def _summed(history: History, per: str | None) -> History:
-    if history.period is None or history.kinds[history.period] != "date":
-        if per not in (None, "row"):
-            raise ValueError(f"--per {per} needs the dates of the rows. Name their column with --period.")
-        return history
-    times = pd.concat([sales.conditions[history.period] for sales in history.sites.values()])
-    if per is None and looks_like_till_lines(times):
-        per = "day"
-    if per is None or per == "row":
-        return history
-    sites, notes = sum_per(history.sites, history.period, per)
-    lengths = [len(sales.demand) for sales in sites.values()]
-    rows = lengths[0] if history.aligned else sum(lengths)
-    return replace(history, sites=sites, rows=rows, notes=history.notes + notes)
+def _per(
+    table: Table,
+    passes: pd.DataFrame,
+    conditions: Mapping[int, Kind],
+    period: str | None,
+    asked: str | None,
+) -> str | None:
+    """The period to sum the rows over, if any."""
+    if asked == "row":
+        return None
+    if period is None or conditions[table.find(period)] != "date":
+        if asked:
+            raise ValueError(f"--per {asked} needs the dates of the rows. Name their column with --period.")
+        return None
+    if asked:
+        return asked
+    with table.over(passes.index):  # a slow seller's own lines are too few to tell
+        times = table.skim(table.find(period), "date").dropna()
+    return "day" if any(map(looks_like_till_lines, (times, times[times.index.isin(table.rows)]))) else None
 
 
-def _filter(table: Table, where: Filter, exclude: Filter) -> None:
-    """A filter may name a row of totals, and `where` can ask for one."""
-    kept = pd.Series(True, table.rows.union(table.totals))
-    is_data = pd.Series(kept.index.isin(table.rows), kept.index)
-    table.rows = kept.index
-    for values, keep in (where, True), (exclude, False):
-        for name, wanted in values.items():
-            labels = table.labels(table.find(name))
-            seen = sorted(labels.unique(), key=key)
-            chosen = [seen[find(value, seen, f"value in column '{labels.name}'")] for value in many(wanted)]
-            kept &= labels.isin(chosen) == keep
-            is_data |= labels.isin([label for label in chosen if keep and beside_total(label) is not None])
-    table.rows = table.rows[kept & is_data]
-    if table.rows.empty:
-        raise ValueError(f"No row of {table.name} is left after --where and --exclude. Loosen them.")
+def _trade(
+    table: Table, frame: pd.DataFrame, passes: pd.DataFrame, keys: list[int], history: History
+) -> Trade:
+    """The lines planned on, and those of other products, so that a filter changes no site's periods."""
+    conditions = frame[list(history.kinds)]
+    with table.over(passes.index):
+        days = table.skim(table.find(str(history.period)), "date").dt.normalize()
+        groups = passes.copy()
+        for column in keys:
+            groups[column] = table.labels(column)
+    if len(rows := trading_rows(passes, days, keys)):
+        with table.over(rows):
+            others = pd.DataFrame(
+                {name: table.skim(table.find(name), kind) for name, kind in history.kinds.items()}
+            )
+        for name, habits in history.habits.items():
+            if habits.ordinary:
+                others[name] = others[name].fillna(habits.ordinary if history.kinds[name] == "label" else 0)
+        conditions = pd.concat([conditions, others])
+    lost = days[passes.all(axis=1)].drop(frame.index).dropna()
+    sites = [" / ".join(labels) for labels in groups.loc[lost.index, keys].to_numpy()]
+    return Trade(conditions, groups.loc[conditions.index], lost.set_axis(sites))
+
+
+def _first_dates(table: Table) -> int | None:
+    return next((i for i, name in enumerate(table.header) if name and table.kind(i) == "date"), None)
 
 
 def _without_sums(table: Table, frame: pd.DataFrame, keys: Sequence[str], demand: str) -> pd.DataFrame:
@@ -246,10 +289,10 @@ def _conditions(table: Table, columns: Columns) -> tuple[dict[int, Kind], str | 
             )
         return kinds, table.header[column]
     dates = [table.header[column] for column, kind in kinds.items() if kind == "date"]
-    unused = (name for column, name in enumerate(table.header) if name and table.kind(column) == "date")
-    if not dates and (name := next(unused, None)):
+    if not dates and (unused := _first_dates(table)) is not None:
         table.notes.append(
-            f"The dates in '{name}' were not used. Name it with --period for season and trend."
+            f"The dates in '{table.header[unused]}' were not used. "
+            "Name it with --period for season and trend."
         )
     return kinds, dates[0] if dates else None
 
@@ -270,7 +313,7 @@ def _stray_period(periods: pd.Series) -> list[str]:
 
 def _check_categories(frame: pd.DataFrame, kinds: Mapping[str, Kind]) -> None:
     for name in (name for name, kind in kinds.items() if kind == "label"):
-        seen = frame[name].unique()
+        seen = frame[name].dropna().unique()
         if len(seen) > min(MAX_CATEGORIES, max(12, len(frame) / 2)):
             raise ValueError(
                 f"The covariate '{name}' is text with {len(seen):,} different values ({listed(seen, 3)}): "

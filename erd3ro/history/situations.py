@@ -39,7 +39,7 @@ def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.Da
                 what = f"value of '{name}' in the history"
                 situations[name] = [seen[find(value, seen, what)] for value in situations[name]]
         elif name == history.period:
-            situations[name] = _next_period(past[name])
+            situations[name] = _next_period(past[name] if history.calendar is None else history.calendar)
             notes.append(f"--at gives no '{name}', so the plan is for the period after the last one seen.")
         elif table and not isinstance(at, Mapping):
             table.find(name)  # raises, with the nearest names

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -65,6 +66,7 @@ class Table:
 
     def __post_init__(self) -> None:
         self._distinct: dict[int, tuple[pd.Series, np.ndarray]] = {}
+        self._readings: dict[int, dict[str, pd.Series]] = {}
         rows = self.cells.index
         for column in range(len(self.header)):
             cells = self.cells.iloc[:, column][rows]
@@ -72,10 +74,23 @@ class Table:
         self.rows = self.cells.index.difference(rows)
         if self.rows.empty:
             raise ValueError(f"{self.name} has no rows of data under its header.")
-        self.totals = total_rows(self.cells.loc[self.rows])
-        if len(self.totals):
-            self.rows, rows = self.rows.difference(self.totals), listed(self.totals).replace("'", "")
-            self.notes.append(f"Left out as totals: row{'s' * (len(self.totals) > 1)} {rows} of {self.name}.")
+        self.totals = self.rows[:0]
+        self.leave_out(total_rows(self.cells.loc[self.rows]))
+
+    def leave_out(self, totals: pd.Index) -> None:
+        if len(totals):
+            self.rows, self.totals = self.rows.difference(totals), self.totals.union(totals)
+            rows = listed(totals).replace("'", "")
+            self.notes.append(f"Left out as totals: row{'s' * (len(totals) > 1)} {rows} of {self.name}.")
+
+    @contextmanager
+    def over(self, rows: pd.Index) -> Iterator[None]:
+        """Read these rows for a while."""
+        usual, self.rows = self.rows, rows
+        try:
+            yield
+        finally:
+            self.rows = usual
 
     def find(self, name: str) -> int:
         read_as = f" (read as {self.guessed_encoding}: see --encoding)" * bool(self.guessed_encoding)
@@ -122,6 +137,7 @@ class Table:
         self.cells = self.cells.copy(deep=False)
         self.cells.isetitem(column, filled)
         self._distinct.pop(column, None)
+        self._readings.pop(column, None)
 
     def labels(self, column: int) -> pd.Series:
         """The column as text, each label in its commonest spelling."""
@@ -131,8 +147,7 @@ class Table:
 
     def numbers(self, column: int) -> pd.Series:
         cells = self._cells(column)
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        mark = evident_mark(texts[:SAMPLE]) or evident_mark(texts) or self._mark_from_elsewhere(column)
+        mark = self._mark(column)
         self.marks[column], zeros = mark, self._zeros(column)
         values = self._spread(column, np.where(zeros, 0, read_numbers(cells, mark or ".")))
         self.refuse(column, values.isna(), "is not a number. Correct it to one such as 12.5")
@@ -156,9 +171,10 @@ class Table:
         return values
 
     def dates(self, column: int) -> pd.Series:
-        readings = read_dates(self._dated(column, self._cells(column)), self.spelling.date_order)
+        readings = self._dates(column)
         dates, *others = (self._spread(column, reading.to_numpy()) for reading in readings.values())
         self.refuse(column, dates.isna(), "is not a date like the others. Write it as in 2024-01-31")
+        self._refuse_lost_zeros(column)
         for other in others:
             options = " or ".join(f"--date-order {order}" for order in readings)
             self.refuse(column, dates != other, f"is ambiguous: which is the day? Say so with {options}")
@@ -167,12 +183,46 @@ class Table:
     def read(self, column: int, kind: Kind) -> pd.Series:
         return {"number": self.numbers, "date": self.dates, "label": self.labels}[kind](column)
 
+    def known(self, column: int, kind: Kind) -> pd.Series:
+        """Like `read`, but a row without a value gets NaN."""
+        with self.over(self.rows[~self.missing(column, kind)]):
+            values = self.read(column, kind)
+        return values.reindex(self.rows)
+
+    def skim(self, column: int, kind: Kind) -> pd.Series:
+        """The likeliest reading, or NaN. It refuses nothing, for the rows may not be planned on."""
+        if kind == "label":
+            return self.known(column, kind)
+        if kind == "date":
+            return self._spread(column, next(iter(self._dates(column).values())).to_numpy())
+        return self._spread(column, read_numbers(self._cells(column), self._mark(column) or "."))
+
     def refuse(self, column: int, wrong: pd.Series, complaint: str) -> None:
         """Raise an error about the first wrong row, if there is one."""
         if wrong.any():
             row = wrong.idxmax()
             cell = listed([self.cells.iloc[:, column][row]])
             raise ValueError(f"{self.name}, row {row}, column '{self.header[column]}': {cell} {complaint}")
+
+    def _mark(self, column: int) -> str | None:
+        texts = [cell for cell in self._cells(column) if isinstance(cell, str)]
+        return evident_mark(texts[:SAMPLE]) or evident_mark(texts) or self._mark_from_elsewhere(column)
+
+    def _dates(self, column: int) -> dict[str, pd.Series]:
+        if column not in self._readings:
+            cells = self._dated(column, self._cells(column))
+            self._readings[column] = read_dates(cells, self.spelling.date_order)
+        return self._readings[column]
+
+    def _refuse_lost_zeros(self, column: int) -> None:
+        """With 2024.9 and 2024.11 but no 2024.10, January and October have become one number."""
+        ends = [re.sub(r"^\d{4}(?=\.)", "", str(cell)) for cell in self._cells(column)]
+        if {".9", ".11"} <= set(ends) and ".10" not in ends:
+            self.refuse(
+                column,
+                self._spread(column, [end == ".1" for end in ends]),
+                "is ambiguous: it could be period 1 or 10. Write the periods as in 2024-01",
+            )
 
     def _refuse_stray_marks(self, column: int, values: pd.Series, mark: str) -> None:
         """Among prices such as 4.25, the one written 4,250 is hardly in the thousands."""

@@ -1,12 +1,28 @@
 """From a till's lines to a row for each day, week or month."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.records import Sales
+from erd3ro.history.closures import closed_periods
+from erd3ro.history.gaps import inherited_prices
+from erd3ro.history.names import listed
+from erd3ro.history.records import History, Sales
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M"}  # weeks start on Monday
 USUAL = 0.75  # of the other periods: a month that begins with a closed weekend is still whole
+CUT_SHARE = 0.1  # of a day's lines, that usually come after the time at which a partial day ends
+CUT_LINES = 7  # and their number: a whole day lacks so many once in a thousand
+
+
+@dataclass(frozen=True)
+class Trade:
+    """Every line that shows the business open, also those of products that --where or --exclude left out."""
+
+    conditions: pd.DataFrame
+    groups: pd.DataFrame  # each column puts the lines into shops, or products
+    lost: pd.Series  # the times of lines dropped for a missing value, by site if the file is long
 
 
 def looks_like_till_lines(times: pd.Series) -> bool:
@@ -15,32 +31,68 @@ def looks_like_till_lines(times: pd.Series) -> bool:
     return len(seen) >= 2 * seen.dt.normalize().nunique() and (seen != seen.dt.floor("5min")).mean() > 0.5
 
 
-def sum_per(sites: dict[str, Sales], period: str, per: str) -> tuple[dict[str, Sales], list[str]]:
-    """Each site's sums, and notes. A till has no line for what did not sell, so those zeros are put back."""
-    conditions = pd.concat([sales.conditions for sales in sites.values()], ignore_index=True)
-    starts = _starts(conditions[period], per)
-    calendar = _typical(conditions, starts, period)
-    partial = _partial(conditions[period], per)
-    summed, zeros = {}, 0
-    for name, sales in sites.items():
-        own = _sum(sales, period, per)
-        on_sale = calendar.loc[own.demand.index[0] : own.demand.index[-1]].drop(partial, errors="ignore")
-        zeros += len(on_sale.index.difference(own.demand.index))
+def sum_per(history: History, trade: Trade, per: str) -> History:
+    """Each site's sums. A till has no line for what did not sell, so those zeros are put back."""
+    period = str(history.period)
+    starts = _starts(trade.conditions[period], per)
+    calendar = _typical(trade.conditions, starts, period)
+    partial, shut = _partial(trade.conditions[period], per), _shut_groups(trade, starts, per)
+    summed, prices, closures, zeros, unknown, cut = {}, {}, [], 0, 0, bool(partial)
+    for name, sales in history.sites.items():
+        own, times = _sum(sales, period, per), sales.conditions[period]
+        counts = np.maximum(own.demand, times.groupby(_starts(times, per)).size())
+        closed = closed_periods(counts, calendar.index, per == "day")
+        for group in trade.groups.loc[times.index[0]].items():
+            closed = closed.union(shut[group])
+        span = calendar.loc[counts.index[0] : counts.index[-1]]
+        closures += [name] * bool(span.index.isin(closed).any())
+        ends = _short_ends(times, per, 1)  # it may have opened in mid-week
+        lost = trade.lost if history.labels.empty else trade.lost[trade.lost.index == name]
+        unseen = np.setdiff1d(_starts(lost, per), counts.index)  # which is not to have sold nothing
+        span = span.drop([*partial, *ends, *closed, *unseen], errors="ignore")
+        # A covariate that the site's lines do not give is that of the others' lines.
+        conditions = own.conditions.reindex(span.index).fillna(span).dropna()
+        kept, unknown, cut = conditions.index, unknown + len(span) - len(conditions), cut or bool(ends)
+        zeros += len(kept.difference(counts.index))
+        prices[name] = own.price.reindex(kept)
         summed[name] = Sales(
-            own.price.reindex(on_sale.index, method="ffill"),
-            own.demand.reindex(on_sale.index, fill_value=0),
-            own.conditions.reindex(on_sale.index).fillna(on_sale),
-            own.sold_out.reindex(on_sale.index, fill_value=False),
+            own.price.reindex(kept, method="ffill"),
+            own.demand.reindex(kept, fill_value=0),
+            conditions,
+            own.sold_out.reindex(kept, fill_value=False),
         )
-    notes = [f"Sales were summed per {per}, at their average price, and the plan is for one {per} (--per)."]
-    if partial:
-        notes.append(f"The history covers only part of its first or last {per}, which was left out.")
-    if zeros:
-        notes.append(
-            f"{zeros:,} times a site has no line in a {per} in which others have. "
-            "That counts as no sales, at its last price."
-        )
-    return summed, notes
+    notes = {
+        f"Sales were summed per {per}, at their average price, and the plan is for one {per} (--per).": True,
+        f"The history covers only part of its first or last {per}, which was left out.": cut,
+        f"A site has no line in a {per} in which others have ({_times(zeros)}). "
+        "That counts as no sales, at its last price.": zeros,
+        f"The {per}s in which {listed(closures)} had no line for too long to be chance were left out as "
+        "closed. If it was open, add rows with 0 units.": closures,
+    }
+    blank = f"Dropped a site's {per} because no line gives one of its covariates ({_times(unknown)})."
+    lengths = [len(sales.demand) for sales in summed.values()]
+    return replace(
+        history,
+        sites=summed,
+        calendar=calendar[period].drop(partial),
+        rows=lengths[0] if history.aligned else sum(lengths),
+        notes=history.notes + [note for note, applies in notes.items() if applies],
+        warnings=history.warnings + [blank] * bool(unknown) + inherited_prices(prices),
+    )
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
+
+
+def _shut_groups(trade: Trade, starts: np.ndarray, per: str) -> dict[tuple, pd.DatetimeIndex]:
+    """A slow seller cannot show that its shop was shut, but all the shop's lines can."""
+    calendar = pd.DatetimeIndex(np.unique(starts))
+    return {
+        (column, label): closed_periods(own.value_counts().sort_index(), calendar, per == "day")
+        for column, labels in trade.groups.items()
+        for label, own in pd.Series(starts, labels.index).groupby(labels)
+    }
 
 
 def _starts(times: pd.Series, per: str) -> np.ndarray:
@@ -68,15 +120,35 @@ def _typical(conditions: pd.DataFrame, starts: np.ndarray, period: str) -> pd.Da
         elif pd.api.types.is_numeric_dtype(values):
             typical[name] = values.groupby(starts).mean().round(9)
         else:
-            typical[name] = values.groupby(starts).agg(lambda each: each.mode().iloc[0])
+            given = values.notna().to_numpy()
+            typical[name] = values[given].groupby(starts[given]).agg(lambda each: each.mode().iloc[0])
     return typical
 
 
 def _partial(times: pd.Series, per: str) -> list[pd.Timestamp]:
-    """The first period if its rows start later than is usual, and the last if they end earlier."""
+    """The first and the last period, if the history lacks some of their days or hours."""
+    whole = times[~times.dt.normalize().isin(_cut_days(times))]
+    return [*np.setdiff1d(_starts(times, per), _starts(whole, per)), *_short_ends(whole, per, USUAL)]
+
+
+def _cut_days(times: pd.Series) -> list[pd.Timestamp]:
+    """The first day if it starts late, and the last if it ends early, beside that weekday's other lines."""
+    times = times.drop_duplicates()
+    days = times.dt.normalize()
+    clock, cut = times - days, []
+    for day, sign in (days.min(), -1), (days.max(), 1):
+        alike = (days.dt.day_of_week == day.day_of_week) & days.between(days.min(), days.max(), "neither")
+        beyond = sign * clock[alike] > (sign * clock[days == day]).max()
+        if beyond.mean() > CUT_SHARE and beyond.sum() >= CUT_LINES * days[alike].nunique():
+            cut.append(day)
+    return cut
+
+
+def _short_ends(times: pd.Series, per: str, share: float) -> list[pd.Timestamp]:
+    """The first period if its days start later than in this share of the others; likewise the last."""
     days = times.dt.normalize().groupby(times.dt.to_period(FREQUENCIES[per]))
     first, last = days.min(), days.max()
     starts, ends = first.index.start_time, first.index.end_time
     gaps = (first - starts, 0), (ends - last, -1)
-    usual = (gap.iloc[1:-1].quantile(USUAL, interpolation="higher") for gap, _ in gaps)
+    usual = (gap.iloc[1:-1].quantile(share, interpolation="higher") for gap, _ in gaps)
     return [starts[end] for (gap, end), most in zip(gaps, usual, strict=True) if gap.iloc[end] > most]

@@ -1,5 +1,6 @@
 """Rows of totals and subtotals, which would pass for enormous periods, or for sites."""
 
+import math
 import re
 
 import pandas as pd
@@ -14,6 +15,9 @@ WORDS = (
 TOTAL = re.compile(rf"(?<![^\W_])(?:{WORDS})(?![^\W_])|[合総总總小][計计]|합계|총계")
 QUALIFIER = re.compile(r"\b(?:grand|g[eé]n[eé]ra+l|geral|complessivo|overall|genel|общий|for|of)\b")
 SAMPLE = 2000  # rows that show what a column usually holds
+EXACT_SUM = 1e-6  # a row that nothing calls a total must be one to the digit
+LEAST_PARTS = 10  # rows with sales that subtotals must add up, to be no coincidence
+MOST_PARTS = 5000  # of one subtotal; the search ends there
 
 
 def beside_total(label: object) -> str | None:
@@ -31,6 +35,30 @@ def total_rows(cells: pd.DataFrame) -> pd.Index:
             rests = {text: rest for text in texts if (rest := beside_total(text)) is not None}
             found = found.union(_marked(cells, column, rests))
     return found
+
+
+def subtotal_rows(sales: pd.Series) -> pd.Index:
+    """Rows, by any name or none, that add up the group above them or below them all through the file."""
+    sold = sales[sales > 0]
+    return pd.Index(sorted(_closing_rows(sold) or _closing_rows(sold.iloc[::-1])), dtype=int)
+
+
+def _closing_rows(sales: pd.Series) -> list[int]:
+    found, sizes, size, group, groups = [], [], 0, 0.0, 0.0
+    for row, value in sales.items():
+        if size > 1 and math.isclose(value, group, rel_tol=EXACT_SUM):
+            found.append(row)
+            sizes.append(size)
+            size, group, groups = 0, 0.0, groups + value
+        elif not size and math.isclose(value, groups, rel_tol=EXACT_SUM):  # a year, after its quarters
+            found.append(row)
+            groups = 0.0
+        elif size > MOST_PARTS:
+            return []
+        else:
+            size, group = size + 1, group + value
+    # The last group may be unfinished. Pairs alone add up too easily, as in 1, 1, 2.
+    return found if sum(sizes) >= LEAST_PARTS and max(sizes) >= max(size, 3) else []
 
 
 def _marked(cells: pd.DataFrame, column: pd.Series, rests: dict[str, str]) -> pd.Index:

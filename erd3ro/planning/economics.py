@@ -82,6 +82,20 @@ class Economics:
             problem = shipment_pricing(transport, own[0], self.late_cost or 0, (low, high), len(low) > 1)
         return problem.among(ladders) if ladders else problem
 
+    def doubts(self, markets: Sequence[Market]) -> list[str]:
+        hint = self._cents(min(market.prices.max().min() for market in markets))
+        return [hint] if hint else []
+
+    def _cents(self, highest: float) -> str:
+        """An ending above every price was probably meant as cents."""
+        ending = min(self.endings, default=0)
+        if ending < 1 or ending <= highest:
+            return ""
+        return (
+            f"--ending {ending:g} allows no price below {ending:g}, but the prices go up to {highest:g}. "
+            f"If it means cents, write --ending {ending / _step(ending):.2f}."
+        )
+
     def _check_salvage(self, cost: float, where: str = "") -> None:
         if not (isinstance(self.salvage, Real) and -math.inf < self.salvage < cost):
             raise ValueError(
@@ -96,7 +110,7 @@ class Economics:
         """
         prices = []
         for ending in self.endings:
-            step = 10 ** len(str(int(ending))) if ending >= 1 else 1
+            step = _step(ending)
             if (high - low) / step > MOST_PRICES:
                 raise ValueError(
                     f"Over {MOST_PRICES:,} prices end in {ending:g}. Give a longer --ending, such as 99, "
@@ -106,8 +120,14 @@ class Economics:
         rungs = np.unique(np.round(prices, 9))
         inside = rungs[(low <= rungs) & (rungs <= high)]
         if not len(inside) and self.price_bounds:
-            raise ValueError("No price within --price-bounds has the --ending. Widen the bounds.")
+            remedy = self._cents(high) or "Widen the bounds."
+            raise ValueError(f"No price within --price-bounds has the --ending. {remedy}")
         return inside if len(inside) else np.r_[rungs[rungs < low][-1:], rungs[rungs > high][:1]]
+
+
+def _step(ending: float) -> int:
+    """Between two prices with the ending."""
+    return 10 ** len(str(int(ending))) if ending >= 1 else 1
 
 
 def weighted(problem: TwoStageProblem, risk: MeanCVaR) -> TwoStageProblem:

@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 
 from sklearn.base import BaseEstimator
 
+from erd3ro.history.filters import Filter
+from erd3ro.history.names import many
 from erd3ro.history.records import Columns
-from erd3ro.history.sales import Filter, many, read_history
+from erd3ro.history.sales import read_history
 from erd3ro.history.situations import At, read_situations
 from erd3ro.history.table import Source, Spelling
 from erd3ro.history.transport import read_transport
@@ -122,7 +124,7 @@ def plan(
         if isinstance(file, str | os.PathLike)
     ]
     return Plan(
-        past.warnings + warnings,
+        past.warnings + economics.doubts(markets) + warnings,
         notes,
         past.rows,
         past.dropped,

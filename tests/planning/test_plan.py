@@ -261,7 +261,7 @@ TWINS = {"covariates": ["heat", "twin"], "at": {"heat": 2, "twin": 28}}
             {"covariates": "brand", "at": {"brand": "cheap"}},
             "prices seen when 'brand' was 'cheap'",
         ),
-        ({"north": lambda f: f.north.where(f.index > 0, f.north[1:].sum())}, {}, "If it is a total"),
+        ({"north": lambda f: f.north.where(f.index > 0, 1.1 * f.north[1:].sum())}, {}, "If it is a total"),
         ({"north": lambda f: f.north.clip(upper=65)}, {}, "--sold-out"),
         ({"what": lambda f: np.where(f.price < 5, "tea", "cake")}, {}, 'add "what" to --site'),
         ({"SKU": [17, 18] * 60}, {}, 'add "SKU" to --site'),
