@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import poisson
 
 from erd3ro.history.names import key, listed
 from erd3ro.planning.competition import rivals
+from erd3ro.planning.counts import LEAST_DISPERSION, are_small_counts
 from erd3ro.planning.market import MIN_ROWS, ROUNDING, Market
 from erd3ro.planning.study import Outcome, Study
 
@@ -19,6 +21,7 @@ EDGE = 0.02  # of the observed price range
 BEYOND = 0.2  # of a covariate's observed range
 ENOUGH_ALIKE = 30  # rows with a label, for their prices to count as its range
 CAPPED = 0.05  # of the rows, at the very highest sales
+MISSING_TAIL = 7  # rows that a count would have above the highest sales: none, once in a thousand
 SAME_SUM = 0.001  # a total differs from its parts by their rounding
 RIDGE = 1e-6  # lets covariates that repeat each other have a leverage
 MOST_ROWS = 100_000
@@ -163,7 +166,15 @@ def _about_history(study: Study) -> Iterator[Finding]:
 def _looks_capped(demand: pd.Series) -> bool:
     """Whether sales pile up at their highest value, where they should thin out."""
     top, *below = demand.value_counts().sort_index(ascending=False).head(4)
-    return len(below) > 1 and top >= max(MIN_ROWS / 2, CAPPED * len(demand), 2 * np.mean(below))
+    if top < max(MIN_ROWS / 2, CAPPED * len(demand)):
+        return False
+    if len(below) > 1 and top >= 2 * np.mean(below):
+        return True
+    # A slow seller has so few values that each is common. Its cap shows as a missing tail.
+    if not are_small_counts(demand.to_frame()) or demand.var() < LEAST_DISPERSION * demand.mean():
+        return False
+    count, rows = poisson(demand.mean()), len(demand)
+    return top > rows * count.pmf(demand.max()) and rows * count.sf(demand.max()) >= MISSING_TAIL
 
 
 def _falls(X: np.ndarray, price: np.ndarray, demand: np.ndarray) -> bool:

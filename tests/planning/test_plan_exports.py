@@ -121,3 +121,18 @@ def test_products_that_do_not_compete_draw_no_warning():
     past.loc[:39, "units"] += 2 * past.price[40:80].to_numpy()
     (warning,) = plan(past, **options, unit_cost="cost").warnings
     assert "'High St / tea' move with the price of 'High St / cake'" in warning
+
+
+def test_an_ending_above_every_price_suggests_cents():
+    options = {**QUICK, "where": {"shop": "Station", "item": "cake"}, "unit_cost": 6, "ending": 99}
+    assert "write --ending 0.99" in plan(cafe(), **options).warnings[0]
+    with pytest.raises(ValueError, match="write --ending 0.99"):
+        plan(cafe(), **options, price_bounds=(3, 8))
+
+
+@pytest.mark.parametrize(("cap", "warned"), [(5, True), (99, False)])
+def test_a_capped_slow_seller(cap, warned):
+    random = np.random.default_rng(3)
+    price = random.uniform(3, 7, 300).round(1)
+    past = pd.DataFrame({"price": price, "units": random.poisson(3 * np.exp(2 - 0.4 * price)).clip(max=cap)})
+    assert any("--sold-out" in each for each in plan(past, **QUICK, unit_cost=2).warnings) == warned
