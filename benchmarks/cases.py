@@ -80,6 +80,9 @@ def agree(ours: float, theirs: float, tol: float) -> None:
 
 def peak_megabytes() -> float:
     """Of the whole process, with Python and the libraries."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts from the peak of the parent process
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 

@@ -39,6 +39,14 @@ def test_a_run_goes_on_from_the_saved_cases(tmp_path, monkeypatch):
     assert list(pd.read_csv(tmp_path / "speed.csv").case) == ["OLS, n = 1,000", "OLS, n = 2,000"]
 
 
+def test_a_fresh_process_does_not_inherit_the_peak_memory():
+    import cases
+    import run
+
+    ballast = np.ones(2**27)  # 1,024 MB
+    assert 50 < run.in_a_fresh_process(cases.peak_megabytes) < ballast.nbytes / 2**20 < cases.peak_megabytes()
+
+
 def test_the_sides_take_turns():
     import cases
 
