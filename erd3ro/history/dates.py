@@ -23,6 +23,7 @@ UNITS = {"week": WEEK, "quarter": r"[qtk]|qtr|quarter|quartal|trim|trimestre", "
 YEAR = r"(?P<year>(?:19|20)\d\d)"
 YEAR_AND_NUMBER = [re.compile(rf"{YEAR}[-/., ]?(?P<n>\d\d?)"), re.compile(rf"(?P<n>\d\d?)[-/., ]?{YEAR}")]
 SHORT_YEAR = re.compile(r"(\d\d?)[-/.,](\d\d)")
+SIX_DIGITS = re.compile(r"^(\d\d?)(\d\d)(\d\d)$")  # stored as a number, 010124 has lost its first 0
 DENSE = 0.75  # of the months from the first to the last, for 01.22 to be one of them
 MOST_YEARS = 25  # with more, the 22 of 01/22 is a day
 SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
@@ -45,12 +46,17 @@ def read_dates(cells: Sequence[object], preferred: str | None = None) -> dict[st
     return {order: pd.Series(readings[order].to_numpy()[day] + clock) for order in orders}
 
 
-def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], str | None]:
+def spell_out(
+    cells: Sequence[object], unit: str | None, order_given: bool
+) -> tuple[list[object], str | None]:
     """Periods that look like numbers, as dates; and the `unit` that the 5 of 202405 or 05.2024 counts.
 
-    45322 is a spreadsheet's count of days.
+    45322 is a spreadsheet's count of days. 240131 could be a period's number, so it takes a given order.
     """
-    texts = _with_centuries(_as_typed(list(map(tidy, cells))), unit)
+    texts = _as_typed(list(map(tidy, cells)))
+    if unit == "day" or (order_given and _are_six_digit_days(texts)):
+        return [SIX_DIGITS.sub(r"\1-\2-\3", text) for text in texts], "day"
+    texts = _with_centuries(texts, unit)
     pairs = max(([form.fullmatch(text) for text in texts] for form in YEAR_AND_NUMBER), key=_count)
     numbers = {int(pair["n"]) for pair in pairs if pair}
     figures = [text for text in texts if any(map(str.isdigit, text))]
@@ -65,6 +71,12 @@ def spell_out(cells: Sequence[object], unit: str | None) -> tuple[list[object], 
         unit = "week" if sum(n > 12 for n in numbers) > 1 else "quarter" if short else "month"
     both = zip(pairs, texts, strict=True)
     return [f"{pair['year']} {unit} {pair['n']}" if pair else text for pair, text in both], unit
+
+
+def _are_six_digit_days(texts: list[str]) -> bool:
+    figures = [text for text in texts if text.isdigit()]
+    other_periods = re.compile(rf"{YEAR}\d\d?|\d\d?(?:19|20)\d\d|{SERIAL.pattern}")  # 202401, 012024, 45322
+    return all(map(SIX_DIGITS.fullmatch, figures)) and not all(map(other_periods.fullmatch, figures))
 
 
 def _as_typed(texts: list[str]) -> list[str]:

@@ -8,6 +8,7 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -118,7 +119,20 @@ def _header(rows: Sequence[Sequence[Any]], top: int) -> list[str]:
     """The names in a row. In a header of two rows, some stand in the upper one only."""
     names, above = ([tidy(cell) for cell in row] for row in (rows[top], rows[top - 1] if top else ()))
     above = [name * (key(name) not in map(key, names)) for name in above] + [""] * len(names)
-    return [name or upper for name, upper in zip(names, above, strict=False)]
+    qualified = _qualified(rows, top)
+    return [qualified.get(i) or name or above[i] for i, name in enumerate(names)]
+
+
+def _qualified(rows: Sequence[Sequence[Any]], top: int) -> dict[int, str]:
+    """Repeated names that the headings above tell apart, as in "North price", by position."""
+    names = [tidy(cell) for cell in rows[top]]
+    uppers = [tidy(cell) for cell in (rows[top - 1] if top else ())] + [""] * len(names)
+    whole, heading = [], ""
+    for name, upper in zip(names, uppers, strict=False):
+        heading = upper or heading  # it stands over the first of its columns only
+        whole.append(f"{heading} {name}".strip())
+    alone, together = Counter(names), Counter(whole)
+    return {i: whole[i] for i, name in enumerate(names) if name and together[whole[i]] == 1 < alone[name]}
 
 
 def _refuse_late_header(name: str, later: Sequence[Sequence[Any]], expected: Sequence[str]) -> None:
@@ -136,11 +150,14 @@ def _find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tupl
     keys = [[key(cell) for cell in row if tidy(cell)] for row in rows] or [[]]
     widest = max(map(len, keys))
     scores = []
-    for row in keys:
-        hits = len(wanted & set(row))
+    for i, row in enumerate(keys):
+        qualified = map(key, _qualified(rows, i).values()) if row else ()
+        hits = len(wanted & {*row, *qualified})
         data = hits == 1 and any(re.fullmatch(r"\W*\d[\d\W]*", cell) for cell in set(row) - wanted)
         scores.append((0 if data else hits, len(row) >= min(widest, max(2, widest / 2))))
     best = scores.index(max(scores))
+    while scores[best][0] and keys[best + 1 : best + 2] == [keys[best]]:  # headings merged over several rows
+        best += 1
     return best, scores[best][0]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from erd3ro.history import gaps
+from erd3ro.history.closures import doubtful_zeros
 from erd3ro.history.filters import Filter, apply_filters, as_filter, trading_rows
 from erd3ro.history.names import key, listed, many
 from erd3ro.history.records import Columns, Habits, History, Sales
@@ -81,7 +82,7 @@ def read_history(
         warnings += _stray_period(frame[period])
     sites, labels = _sites(table, frame, columns, list(known))
     costs, doubts = _latest_costs(table, sites, columns, period)
-    warnings += doubts
+    warnings += doubts + doubtful_zeros(sites)
     warnings += _forgotten_column(table, set(map(table.find, used)), sites, period)
     habits = {names[i]: Habits(table.marks.get(i), table.periods.get(i), ordinary[i]) for i in conditions}
     aligned = not keys or len(sites) == 1
@@ -285,7 +286,8 @@ def _conditions(table: Table, columns: Columns) -> tuple[dict[int, Kind], str | 
             )
         if kinds[column] == "number":
             table.notes.append(
-                f"'{table.header[column]}' holds numbers, not dates: it gives a trend, but no season."
+                f"'{table.header[column]}' holds numbers, not dates: it gives a trend, but no season. "
+                "For dates such as 240131, give --date-order."
             )
         return kinds, table.header[column]
     dates = [table.header[column] for column, kind in kinds.items() if kind == "date"]

@@ -249,7 +249,8 @@ class Table:
         if column not in self.periods and not DATE_HEADING.search(heading):
             return list(cells)
         weekly = re.search(rf"week|woche|\b(?=\w\w)({WEEK})\b", heading)
-        spelt, unit = spell_out(list(cells), self.periods.get(column) or ("week" if weekly else None))
+        unit = self.periods.get(column) or ("week" if weekly else None)
+        spelt, unit = spell_out(list(cells), unit, bool(self.spelling.date_order))
         if settle:
             self.periods[column] = unit
         return spelt

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.closures import closed_periods
+from erd3ro.history.closures import closed_periods, interrupted_periods
 from erd3ro.history.gaps import inherited_prices
 from erd3ro.history.names import listed
 from erd3ro.history.records import History, Sales
@@ -36,12 +36,14 @@ def sum_per(history: History, trade: Trade, per: str) -> History:
     period = str(history.period)
     starts = _starts(trade.conditions[period], per)
     calendar = _typical(trade.conditions, starts, period)
-    partial, shut = _partial(trade.conditions[period], per), _shut_groups(trade, starts, per)
+    partial, shut = _partial(trade.conditions[period], per), _shut_groups(trade, period, per)
+    interrupted = _interrupted(trade.conditions[period], per)
     summed, prices, closures, zeros, unknown, cut = {}, {}, [], 0, 0, bool(partial)
     for name, sales in history.sites.items():
         own, times = _sum(sales, period, per), sales.conditions[period]
         counts = np.maximum(own.demand, times.groupby(_starts(times, per)).size())
         closed = closed_periods(counts, calendar.index, per == "day")
+        closed = closed.union(interrupted).union(_interrupted(times, per, sales.demand))
         for group in trade.groups.loc[times.index[0]].items():
             closed = closed.union(shut[group])
         span = calendar.loc[counts.index[0] : counts.index[-1]]
@@ -85,14 +87,26 @@ def _times(count: int) -> str:
     return "once" if count == 1 else f"{count:,} times"
 
 
-def _shut_groups(trade: Trade, starts: np.ndarray, per: str) -> dict[tuple, pd.DatetimeIndex]:
+def _shut_groups(trade: Trade, period: str, per: str) -> dict[tuple, pd.DatetimeIndex]:
     """A slow seller cannot show that its shop was shut, but all the shop's lines can."""
-    calendar = pd.DatetimeIndex(np.unique(starts))
-    return {
-        (column, label): closed_periods(own.value_counts().sort_index(), calendar, per == "day")
-        for column, labels in trade.groups.items()
-        for label, own in pd.Series(starts, labels.index).groupby(labels)
-    }
+    times, shut = trade.conditions[period], {}
+    calendar = pd.DatetimeIndex(np.unique(_starts(times, per)))
+    for column, labels in trade.groups.items():
+        for label, own in times.groupby(labels):
+            closed = closed_periods(own.groupby(_starts(own, per)).size(), calendar, per == "day")
+            shut[column, label] = closed.union(_interrupted(own, per))
+    return shut
+
+
+def _interrupted(times: pd.Series, per: str, units: pd.Series | None = None) -> pd.DatetimeIndex:
+    """A closure seldom starts on a Monday, so the weeks or months at its ends are short."""
+    if per == "day":
+        return pd.DatetimeIndex([])
+    days = _starts(times, "day")
+    counts = times.groupby(days).size()
+    if units is not None:
+        counts = np.maximum(counts, units.groupby(days).sum())
+    return interrupted_periods(counts, FREQUENCIES[per])
 
 
 def _starts(times: pd.Series, per: str) -> np.ndarray:

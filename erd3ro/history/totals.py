@@ -40,13 +40,15 @@ def total_rows(cells: pd.DataFrame) -> pd.Index:
 def subtotal_rows(sales: pd.Series) -> pd.Index:
     """Rows, by any name or none, that add up the group above them or below them all through the file."""
     sold = sales[sales > 0]
-    return pd.Index(sorted(_closing_rows(sold) or _closing_rows(sold.iloc[::-1])), dtype=int)
+    # A till's lines often add up by chance, as in 1, 1, 2, so the second search takes long groups only.
+    searches = (_closing_rows(rows, least) for least in (2, LEAST_PARTS) for rows in (sold, sold.iloc[::-1]))
+    return pd.Index(sorted(next(filter(None, searches), [])), dtype=int)
 
 
-def _closing_rows(sales: pd.Series) -> list[int]:
+def _closing_rows(sales: pd.Series, least_parts: int) -> list[int]:
     found, sizes, size, group, groups = [], [], 0, 0.0, 0.0
     for row, value in sales.items():
-        if size > 1 and math.isclose(value, group, rel_tol=EXACT_SUM):
+        if size >= least_parts and math.isclose(value, group, rel_tol=EXACT_SUM):
             found.append(row)
             sizes.append(size)
             size, group, groups = 0, 0.0, groups + value
@@ -57,8 +59,9 @@ def _closing_rows(sales: pd.Series) -> list[int]:
             return []
         else:
             size, group = size + 1, group + value
-    # The last group may be unfinished. Pairs alone add up too easily, as in 1, 1, 2.
-    return found if sum(sizes) >= LEAST_PARTS and max(sizes) >= max(size, 3) else []
+    # The last group may be unfinished. Pairs alone are no evidence among a few values.
+    convincing = 2 if sales.nunique() >= LEAST_PARTS else 3
+    return found if sum(sizes) >= LEAST_PARTS and max(sizes) >= max(size, convincing) else []
 
 
 def _marked(cells: pd.DataFrame, column: pd.Series, rests: dict[str, str]) -> pd.Index:

@@ -180,6 +180,25 @@ def test_a_header_of_two_rows(tmp_path):
     assert contents(read(path)) == contents(read(CLEAN))
 
 
+def test_headings_merged_over_two_rows(tmp_path):
+    CLEAN.to_excel(path := tmp_path / "sales.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    book.active.insert_rows(2)
+    for column in range(1, CLEAN.shape[1] + 1):
+        book.active.merge_cells(start_row=1, end_row=2, start_column=column, end_column=column)
+    book.save(path)
+    assert contents(read(path)) == contents(read(CLEAN))
+
+
+def test_repeated_names_take_the_heading_above(tmp_path):
+    (path := tmp_path / "sales.csv").write_text("when,North,,South,\n,price,units,price,units\n1,2,30,4,50\n")
+    columns = Columns(["North price", "South price"], ["North units", "South units"], period="when")
+    sites = read_history(path, columns, Spelling()).sites.values()
+    assert [(sales.price.item(), sales.demand.item()) for sales in sites] == [(2, 30), (4, 50)]
+    with pytest.raises(ValueError, match="Did you mean.*'North price'"):
+        read_history(path, Columns(["price"], ["units"]), Spelling())
+
+
 def test_a_stray_cell_in_the_far_corner_moves_no_row_number(tmp_path):
     CLEAN.to_excel(path := tmp_path / "sales.xlsx", index=False, startrow=3, startcol=2)
     book = openpyxl.load_workbook(path)

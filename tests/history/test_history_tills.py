@@ -151,3 +151,79 @@ def test_inherited_prices_that_often_change(held, warned):
 def test_a_filter_is_a_mapping():
     with pytest.raises(TypeError, match="where maps columns to values"):
         read(MONTHLY, where="item=tea")
+
+
+@pytest.mark.parametrize("shops", [["B"], ["A", "B"]], ids=["one shop", "all"])
+def test_weeks_that_a_closure_cuts_short(shops):
+    lines = till({("A", "tea"): 30, ("B", "tea"): 35, ("B", "vase"): 0.5}, DAYS[DAYS.day_of_week < 6])
+    shut = [*DAYS[50:68], DAYS[100]]  # from a Tuesday to a Friday, and a holiday
+    lines = lines[~(lines.shop.isin(shops) & lines.time.dt.normalize().isin(shut))]
+    many = read(lines, site=["shop", "item"], per="week")
+    assert many.sites["B / tea"].demand.index.tolist() == list(DAYS[::7].drop(DAYS[[49, 56, 63]]))
+    assert len(many.sites["A / tea"].demand) == (17 if "A" in shops else 20)
+    alone = read(lines, where={"shop": "B", "item": "vase"}, per="week").sites["units"]
+    assert alone.demand.to_dict() == many.sites["B / vase"].demand.to_dict()
+    assert not alone.demand.index.isin(DAYS[49:70]).any()
+
+
+def test_a_month_of_daily_rows_that_a_closure_cuts_short():
+    rows = pd.DataFrame({"time": DAYS[:121].drop(DAYS[35:50]), "price": 3, "units": 40})
+    assert read(rows, per="month").sites["units"].demand.tolist() == [40 * 31, 40 * 31, 40 * 30]
+
+
+@pytest.mark.parametrize("shut", [DAYS[[0, 88]], DAYS[6::7]], ids=["holidays", "sundays"])
+def test_closed_days_written_as_zero(shut):
+    units = np.random.default_rng(0).poisson(25, len(DAYS)) * ~DAYS.isin(shut)
+    rows = pd.DataFrame({"time": DAYS, "price": 3, "units": units})
+    assert '--exclude "units=0"' in read(rows).warnings[0]
+    without = read(rows, exclude={"units": "0"})
+    assert (without.rows, without.warnings) == (len(DAYS) - len(shut), [])
+
+
+def test_zeros_of_slow_or_dwindling_demand_are_ordinary():
+    slow, dwindling = np.random.default_rng(0).poisson(3, 140), np.linspace(900, -100, 140).clip(min=0)
+    for units in slow, dwindling:
+        assert read(pd.DataFrame({"time": DAYS, "price": 3, "units": units})).warnings == []
+
+
+def test_daily_totals_among_till_lines():
+    lines = till({("A", "tea"): 30}, DAYS[:28])
+    lines["units"] = np.random.default_rng(0).integers(1, 4, len(lines))
+    rows = []
+    for _, day in lines.groupby(lines.time.dt.date):
+        rows += [day, day.tail(1).assign(item="Z report", units=day.units.sum())]
+    assert read(pd.concat(rows)).sites["units"].demand.to_dict() == daily(lines).to_dict()
+
+
+def test_daily_totals_of_two_shops():
+    units = np.random.default_rng(0).poisson(60, (30, 2))
+    sums = pd.DataFrame(units, DAYS[:30], ["A", "B"]).assign(Both=units.sum(axis=1))
+    rows = sums.stack().rename_axis(["time", "shop"]).reset_index(name="units").assign(price=3)
+    assert list(read(rows, site=["shop"]).sites) == ["A", "B"]
+
+
+@pytest.mark.parametrize(("spelling", "order"), [("%y%m%d", "ymd"), ("%d%m%y", "dmy"), ("%m%d%y", "mdy")])
+@pytest.mark.parametrize("stored", [str, int])
+def test_dates_of_six_digits(spelling, order, stored):
+    rows = pd.DataFrame({"time": DAYS.strftime(spelling).astype(stored), "price": 3, "units": 5})
+    told = Spelling(date_order=order)
+    history = read_history(rows, Columns(["price"], ["units"], period="time"), told)
+    assert history.sites["units"].conditions.time.tolist() == list(DAYS)
+    day = pd.Timestamp("2024-06-20")  # 200624 could be a week of 2006
+    assert read_situations({"time": day.strftime(spelling)}, history, told)[0].time.item() == day
+
+
+def test_six_digits_are_numbers_until_an_order_is_given():
+    history = read(pd.DataFrame({"time": DAYS.strftime("%y%m%d"), "price": 3, "units": 5}))
+    assert history.kinds["time"] == "number"
+    assert "--date-order" in history.notes[0]
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m", "%m%Y"])
+def test_a_date_order_leaves_months_of_six_digits_alone(spelling):
+    rows, columns = (
+        MONTHLY.assign(time=MONTHS.strftime(spelling)),
+        Columns(["price"], ["units"], period="time"),
+    )
+    history = read_history(rows, columns, Spelling(date_order="dmy"))
+    assert history.sites["units"].conditions.time.tolist() == list(MONTHS)
