@@ -7,6 +7,6 @@ import pytest
 def _example_names(doctest_namespace):
     import numpy as np
 
-    import erd3ro_core as er
+    import erd3ro as er
 
     doctest_namespace.update(np=np, er=er)

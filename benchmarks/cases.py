@@ -12,7 +12,7 @@ import numpy as np
 import rivals
 from generated import Contest
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper.case_study import DEFAULT, RADII, REGRESSORS, CaseStudy
 from erd3ro.paper.timing import TOLERANCE
 

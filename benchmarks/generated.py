@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 from sklearn.linear_model import LinearRegression
 
-import erd3ro_core as er
+import erd3ro as er
 
 Contest = tuple[Callable[[], er.Solution], Callable[[], float]]
 TIME_LIMIT = 120  # seconds, after which our solve counts as failed

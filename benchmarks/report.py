@@ -9,7 +9,7 @@ from scipy.stats import gmean
 
 from erd3ro.paper import table1
 from erd3ro.paper.study import markdown
-from erd3ro_core.plots import BLUE, GREEN, ORANGE
+from erd3ro.views.plots import BLUE, GREEN, ORANGE
 
 RACE, SINGLE_CUT = "Table 1's sizes", "Table 1's sizes, against single-cut"
 RIVALS = {RACE: "the quicker of the extensive form and multi-cut", SINGLE_CUT: "single-cut"}

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from rsome import dro
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-import erd3ro_core as er
+import erd3ro as er
 
 
 def rsome_cost(transport: np.ndarray, price: float, scenarios: np.ndarray, radius: float) -> float:

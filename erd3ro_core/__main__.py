@@ -1,5 +1,5 @@
 """`python -m erd3ro_core` is a released spelling of the command `erd3ro`."""
 
-from erd3ro_core._moved import attribute
+import runpy
 
-raise SystemExit(attribute("cli").main())
+runpy.run_module("erd3ro", run_name="__main__")

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-import erd3ro_core as er
+import erd3ro as er
 
 REGRESSORS = {
     "ols": LinearRegression(),

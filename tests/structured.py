@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-import erd3ro_core as er
+import erd3ro as er
 
 
 def blocks_problem(seed, blocks, entries=1, prices=0, lost_sales=False, complete=True, budget=False):

@@ -6,7 +6,7 @@ from brute_force import REGRESSORS, assert_keeps_the_contract, market, random_pr
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 
-import erd3ro_core as er
+import erd3ro as er
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 from sklearn.tree import DecisionTreeRegressor
 
-import erd3ro_core as er
+import erd3ro as er
 
 METHODS = ["lifted", "extensive", "benders", "benders-single"]
 PRICES = np.array([[2.0], [2.0], [8.0], [8.0]])

@@ -15,7 +15,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.svm import SVR
 
-import erd3ro_core as er
+import erd3ro as er
 
 TRANSPORT, HISTORY = market(0)
 PROBLEM, MODEL = shipment(TRANSPORT), er.ResidualModel().fit(*HISTORY)
@@ -155,7 +155,7 @@ def test_scips_log_goes_to_logging(caplog):
 
 def run_with_gurobi(prelude, **environment):
     code = f"""{prelude}
-import erd3ro_core as er
+import erd3ro as er
 model = er.ResidualModel().fit(None, None, [[1], [2]])
 er.solve(er.shipment_pricing([[1]]), model, method="extensive", solver="gurobi")
 """

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from sklearn.linear_model import LinearRegression
 
-import erd3ro_core as er
-from erd3ro_core.recourse import bases
-from erd3ro_core.solve import solve_radii
+import erd3ro as er
+from erd3ro.engine.recourse import bases
+from erd3ro.solve import solve_radii
 
 X0 = [1.0]
 seeded = settings(max_examples=20, deadline=None, derandomize=True, database=None)

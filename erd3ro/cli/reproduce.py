@@ -15,7 +15,7 @@ from erd3ro.cli.notebooks import shipped
 from erd3ro.runs.cluster import connect
 from erd3ro.runs.folder import draft_folder, publish
 from erd3ro.runs.manifest import earlier_manifest, new_manifest
-from erd3ro_core.solvers import SOLVERS, backend
+from erd3ro.solvers import SOLVERS, backend
 
 OPTIONS = ("profile", "solver", "time_limit", "workers", "scheduler")
 

@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 
-import erd3ro_core as er
-from erd3ro_core.checking import finite_array
-from erd3ro_core.learning import NoPrediction
+import erd3ro as er
+from erd3ro.learning import NoPrediction
+from erd3ro.problems.checking import finite_array
 
 COVARIATES = 3
 HIGHEST_PRICE = 500.0

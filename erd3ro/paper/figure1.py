@@ -19,7 +19,7 @@ from erd3ro.paper.replications import redraw_history
 from erd3ro.paper.study import ball_of, describe_tuning, setting_of, succeeded
 from erd3ro.paper.verdicts import mean_of
 from erd3ro.runs import Run
-from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
+from erd3ro.views.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
 STYLES = {
     "ER-D3RO-O": (BLUE, "D-"),

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from erd3ro.paper.claims import RACERS
 from erd3ro.paper.speed import CLAIMS as SPEED_CLAIMS
 from erd3ro.paper.verdicts import Estimate, mean_of, share_above
-from erd3ro_core.plots import ORANGE, SKY
+from erd3ro.views.plots import ORANGE, SKY
 
 UNBOUNDED_CLAIM = "Networks are often unbounded"
 # Each claim as (said to be better, said to be worse). Several pairs are averaged within a replication.

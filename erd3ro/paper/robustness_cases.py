@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper.case_study import REGRESSORS, CaseStudy, Setting, draw_covariates
 from erd3ro.paper.replications import HISTORY, NETWORK, QUERY
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from erd3ro.paper.robustness_results import LETTERS, PLAIN, Results, order_name, quoted_gaps
 from erd3ro.paper.robustness_tasks import FIXED, NO_RADIUS, ORDERS, TUNED, UNTUNED
 from erd3ro.paper.study import markdown
-from erd3ro_core.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
+from erd3ro.views.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
 SHADES = {"OLS": (BLUE, SKY), "kernel": (RED, ORANGE)}  # with and without the radius, as in Figure 1
 STYLES = {FIXED: (ORANGE, "s"), TUNED: (BLUE, "o"), UNTUNED: (GREEN, "D"), NO_RADIUS: (GREY, "x")}

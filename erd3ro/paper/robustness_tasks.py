@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import erd3ro_core as er
+import erd3ro as er
+from erd3ro.learning import NoPrediction
 from erd3ro.paper.case_study import REGRESSORS, CaseStudy, Setting
 from erd3ro.paper.robustness_cases import SHOPS, Case, case_study, shop
-from erd3ro_core.learning import NoPrediction
 
 SIZES, HISTORIES = (100, 200, 300, 400), 5  # Figure 1's
 ORDERS = (1.0, np.inf)

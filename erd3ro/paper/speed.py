@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erd3ro.paper.verdicts import mean_of
-from erd3ro_core.plots import BLUE, GREEN, GREY, RED
+from erd3ro.views.plots import BLUE, GREEN, GREY, RED
 
 # Each claim as (said to be quicker, said to be slower).
 CLAIMS = {

@@ -18,7 +18,7 @@ from erd3ro.paper.case_study import Setting, check_regressors
 from erd3ro.paper.study import markdown, setting_of, succeeded
 from erd3ro.paper.timing import timed_solve
 from erd3ro.runs import Run
-from erd3ro_core.plots import BLUE, GREEN, RED, SKY
+from erd3ro.views.plots import BLUE, GREEN, RED, SKY
 
 BASELINES = ("extensive", "benders")
 PAPERS_METHODS = (*BASELINES, "benders-single")  # the paper describes single-cut, but its table lacks it

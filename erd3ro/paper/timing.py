@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper.case_study import CaseStudy, Setting
 from erd3ro.paper.trial import Trial
 

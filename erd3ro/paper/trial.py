@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import cross_val_predict
 
-import erd3ro_core as er
+import erd3ro as er
+from erd3ro.learning import NoPrediction
 from erd3ro.paper.case_study import RADII, REGRESSORS, CaseStudy, Setting
-from erd3ro_core.learning import NoPrediction
 
 BANDWIDTHS = (4, 8, 16, 32, 64)
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from erd3ro.history.names import listed
 from erd3ro.planning.market import Market
-from erd3ro_core.applications.newsvendor import pricing_newsvendor
-from erd3ro_core.applications.shipment import shipment_pricing
-from erd3ro_core.problem import TwoStageProblem
+from erd3ro.problems.applications.newsvendor import pricing_newsvendor
+from erd3ro.problems.applications.shipment import shipment_pricing
+from erd3ro.problems.problem import TwoStageProblem
 from erd3ro_core.risk import MeanCVaR
 
 MOST_PRICES = 10_000  # with the endings, each of which is tried

@@ -15,9 +15,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.linear_model import PoissonRegressor
 
-from erd3ro_core.learning.inputs import Inputs
-from erd3ro_core.learning.pieces import Pieces
-from erd3ro_core.learning.responses.registry import Response, reads
+from erd3ro.learning.inputs import Inputs
+from erd3ro.learning.pieces import Pieces
+from erd3ro.learning.responses.registry import Response, reads
 
 PIECES = 32
 LEAST_SPREAD = 1e-6  # stands in for that of a price that never changed

@@ -12,8 +12,8 @@ from matplotlib.ticker import EngFormatter, ScalarFormatter
 
 from erd3ro.planning.effort import MANY_SITES
 from erd3ro.planning.study import Outcome, Radius, Study
-from erd3ro_core.ball import StandardErrors
-from erd3ro_core.plots import BLUE, GREY, ORANGE, RED, as_text
+from erd3ro.problems.ball import StandardErrors
+from erd3ro.views.plots import BLUE, GREY, ORANGE, RED, as_text
 
 MOST_POINTS = 800
 DOTS: dict[str, Any] = {"s": 9, "color": GREY, "alpha": 0.4, "linewidths": 0}

@@ -15,12 +15,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from erd3ro.history.names import find
+from erd3ro.learning.fitting import check_regressor, fit_clone, predict
+from erd3ro.learning.least_squares import LeastSquares
+from erd3ro.learning.own_price import OwnPrice
 from erd3ro.planning.counts import are_small_counts
 from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import ROUNDING, Market
-from erd3ro_core.learning.fitting import check_regressor, fit_clone, predict
-from erd3ro_core.learning.least_squares import LeastSquares
-from erd3ro_core.learning.own_price import OwnPrice
 
 JAGGED_HANDICAP = 1.25  # on the squared error
 TIE = 1e-12  # of the squared sales: perfect fits differ by rounding alone

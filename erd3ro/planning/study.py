@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from erd3ro.analysis.scoring import scenario_costs, scenarios_at
+from erd3ro.learning.model import ResidualModel
 from erd3ro.planning.censoring import uncensored
 from erd3ro.planning.counts import Counts, are_small_counts, price_steps
 from erd3ro.planning.economics import weighted
@@ -12,13 +14,11 @@ from erd3ro.planning.effort import Settings
 from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import ROUNDING, Market, evenly
 from erd3ro.planning.regressors import choose_regressor
-from erd3ro_core.ball import StandardErrors
-from erd3ro_core.learning.model import ResidualModel
-from erd3ro_core.problem import TwoStageProblem
+from erd3ro.problems.ball import StandardErrors
+from erd3ro.problems.problem import TwoStageProblem
+from erd3ro.solution import Solution
+from erd3ro.solve import solve
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
-from erd3ro_core.scoring import scenario_costs, scenarios_at
-from erd3ro_core.solution import Solution
-from erd3ro_core.solve import solve
 
 MULTIPLE = 1.5  # standard errors. An unbiased forecast is further above the truth 7% of the time
 COUNT_MULTIPLE = 1.0  # a slow seller's errors are so large that more caution costs much of its profit

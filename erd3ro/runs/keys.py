@@ -30,9 +30,10 @@ import erd3ro_core
 from erd3ro.runs.values import IMMUTABLE, content
 from erd3ro_core._moved import current_name
 
-CORE, OUTER = Path(erd3ro_core.__file__).resolve().parent, Path(__file__).resolve().parent.parent
-PLOTS = CORE / "plots.py"
-PLANNING = {"plan", "Plan"}  # the public names that lead outside the core without an import
+CORE, LIBRARY = Path(erd3ro_core.__file__).resolve().parent, Path(__file__).resolve().parent.parent
+# These folders count only for the tasks that import them. The rest is the solving code.
+ON_DEMAND = [LIBRARY / name for name in ("cli", "history", "paper", "planning", "runs", "views")]
+PLANNING = {"plan", "Plan"}  # the public names that lead to such a folder without an import
 CACHED: Any = type(cache(len))
 HEAP_TYPE = 1 << 9  # the flag of a class that was not compiled into Python or a library
 LIBRARIES = [
@@ -43,12 +44,20 @@ LIBRARIES = [
 
 def package_digest() -> str:
     """The source of both packages as it is on disk now, wherever they are installed."""
-    return _digest([*CORE.rglob("*.py"), *OUTER.rglob("*.py")])
+    return _digest(_files())
 
 
 def core_digest() -> str:
     """The solving code, which every key covers. The rest counts only for the tasks that import it."""
-    return _digest(path for path in CORE.rglob("*.py") if path != PLOTS)
+    return _digest(path for path in _files() if not _on_demand(path))
+
+
+def _files() -> list[Path]:
+    return [*CORE.rglob("*.py"), *LIBRARY.rglob("*.py")]
+
+
+def _on_demand(path: Path) -> bool:
+    return any(path.is_relative_to(folder) for folder in ON_DEMAND)
 
 
 def _digest(paths: Iterable[Path]) -> str:
@@ -137,7 +146,7 @@ class _Hasher(pickle._Pickler):  # the pickler in Python, whose memo can be stee
             self._read("erd3ro.planning")
 
     def _read(self, name: str) -> None:
-        """Note the source of a module outside the core, and of those that it imports, or its version."""
+        """Note a library's version, or the source of a module outside the solving code and its imports."""
         name = current_name(name)
         if version := _library_version(top := name.partition(".")[0]):
             self.sources[top] = version
@@ -167,7 +176,7 @@ class _Hasher(pickle._Pickler):  # the pickler in Python, whose memo can be stee
 @cache
 def _library_version(top: str) -> bytes:
     """The name and version of an installed library; nothing for Python's modules, ours and the user's."""
-    if top in (*sys.stdlib_module_names, CORE.name, OUTER.name) or not _is_library(_file(top)):
+    if top in (*sys.stdlib_module_names, CORE.name, LIBRARY.name) or not _is_library(_file(top)):
         return b""
     try:
         return f"{top} {metadata.version(top)}".encode()
@@ -178,12 +187,12 @@ def _library_version(top: str) -> bytes:
 def _own_source(name: str) -> Path | None:
     """A module's file, unless a library's version or the package's digest already stands for it."""
     top = name.partition(".")[0]
-    if top not in (name, CORE.name, OUTER.name) and _is_library(_file(top)):
+    if top not in (name, CORE.name, LIBRARY.name) and _is_library(_file(top)):
         return None  # before looking further, which would import it
     path = _file(name)
-    if path and (path == PLOTS or path.is_relative_to(OUTER)):
-        return path
-    return None if _is_library(path) or (path and path.is_relative_to(CORE)) else path
+    if path and top in (CORE.name, LIBRARY.name):
+        return path if _on_demand(path) else None
+    return None if _is_library(path) else path
 
 
 def _file(name: str) -> Path | None:
@@ -220,7 +229,7 @@ def _behaviour(function: FunctionType) -> tuple:
 
 def _submodules(module: Any, names: set[str]) -> Iterator[ModuleType]:
     """Those that `package.module.name` can reach, unless a library's version stands for them."""
-    if isinstance(module, ModuleType) and _own_source(module.__name__):
+    if isinstance(module, ModuleType) and (module.__name__ == LIBRARY.name or _own_source(module.__name__)):
         for name in sorted(names):
             if found := sys.modules.get(f"{module.__name__}.{name}"):
                 yield from (found, *_submodules(found, names))

@@ -18,7 +18,7 @@ import joblib
 
 from erd3ro.runs.keys import package_digest
 from erd3ro.runs.store import FORMAT, write_atomically
-from erd3ro_core.solvers.versions import solver_versions
+from erd3ro.solvers.versions import solver_versions
 
 NUMERICAL = "numpy scipy pandas scikit-learn torch highspy pyscipopt gurobipy gurobi-machinelearning"
 ADDRESS = re.compile(r"\w+://[^\s'\"]+")

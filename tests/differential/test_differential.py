@@ -12,7 +12,7 @@ import pytest
 from plain import least_cost
 from random_cases import BANDWIDTH, REGRESSORS, RUNGS, draw, rewritten
 
-import erd3ro_core as er
+import erd3ro as er
 
 PAPERS_METHODS = ["extensive", "benders", "benders-single"]  # they take turns beside "auto"
 ACCURACY = 1e-5  # of the cost, or of 1: the plain model has tolerances too

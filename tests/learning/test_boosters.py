@@ -11,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from xgboost import XGBRegressor, XGBRFRegressor
 
-import erd3ro_core as er
-from erd3ro_core.learning.responses import Forest
-from erd3ro_core.learning.responses.checking import values_at
+import erd3ro as er
+from erd3ro.learning.responses import Forest
+from erd3ro.learning.responses.checking import values_at
 
 RNG, N = np.random.default_rng(0), 240
 HEAT = np.where(RNG.random(N) < 0.2, np.nan, RNG.integers(-2, 4, N))
@@ -142,7 +142,7 @@ def test_a_price_per_site(booster):
     ],
 )
 def test_what_is_no_sum_of_steps_is_declined(booster, monkeypatch):
-    monkeypatch.setattr("erd3ro_core.learning.responses.agrees", lambda *_: True)  # by the reader itself
+    monkeypatch.setattr("erd3ro.learning.responses.agrees", lambda *_: True)  # by the reader itself
     forecast = er.ResidualModel(booster).fit(NUMBERS, PRICE, Y).forecast([1, 2])
     assert not isinstance(forecast.response([2], [9]), Forest) and not forecast.pieces(2, 2.1).exact
 

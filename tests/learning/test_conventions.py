@@ -23,10 +23,10 @@ from sklearn.svm import LinearSVR
 from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils.estimator_checks import check_estimator
 
-import erd3ro_core as er
-from erd3ro_core.learning import NoPrediction
-from erd3ro_core.learning.refitting import Refitter
-from erd3ro_core.learning.responses import Affine, Opaque
+import erd3ro as er
+from erd3ro.learning import NoPrediction
+from erd3ro.learning.refitting import Refitter
+from erd3ro.learning.responses import Affine, Opaque
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame({"heat": RNG.uniform(10, 30, 60), "day": np.arange(60) % 3, "sale": RNG.random(60) < 0.4})

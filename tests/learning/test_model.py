@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from erd3ro_core.learning import KernelRegression, NoPrediction, OwnPrice, ReluNetwork, ResidualModel
-from erd3ro_core.learning.refitting import Refitter
+from erd3ro.learning import KernelRegression, NoPrediction, OwnPrice, ReluNetwork, ResidualModel
+from erd3ro.learning.refitting import Refitter
 
 RNG = np.random.default_rng(0)
 X, Z = RNG.uniform(0, 4, (40, 2)), RNG.uniform(10, 30, (40, 1))

@@ -30,8 +30,8 @@ from sklearn.preprocessing import (
 )
 from sklearn.tree import DecisionTreeRegressor
 
-from erd3ro_core.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
-from erd3ro_core.learning.responses import Affine, Forest, Network, Opaque, Stack, Window
+from erd3ro.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
+from erd3ro.learning.responses import Affine, Forest, Network, Opaque, Stack, Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 QUERY = [2.0, 1.0]

@@ -5,7 +5,7 @@ import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
-import erd3ro_core as er
+import erd3ro as er
 
 
 @pytest.mark.parametrize("support", [None, (0, np.inf)])

@@ -20,8 +20,8 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
-from erd3ro_core.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
-from erd3ro_core.learning.refitting import Refitter
+from erd3ro.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
+from erd3ro.learning.refitting import Refitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 RNG = np.random.default_rng(0)

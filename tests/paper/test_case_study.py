@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper.case_study import DEFAULT, CaseStudy, Setting
 from erd3ro.paper.trial import Trial
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper import claims, figure1, findings, published
 from erd3ro.paper.case_study import DEFAULT, CaseStudy
 from erd3ro.paper.evidence import Evidence

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.paper import robustness_cases as cases
 from erd3ro.paper import robustness_tasks as tasks
 from erd3ro.paper.case_study import DEFAULT, CaseStudy, Setting

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erd3ro import plan
 from erd3ro.cli import main
-from erd3ro_core import plan
 
 COMMAND = "history.csv --price price --demand north south --covariates temperature weekday --unit-cost 1.5"
 AT = "--at temperature=21 weekday=Sat"

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erd3ro import plan
 from erd3ro.history.records import Columns
 from erd3ro.history.sales import read_history
 from erd3ro.history.table import Spelling
-from erd3ro_core import plan
 
 QUICK = {"price": "price", "demand": "units", "regressor": "linear", "radius": 0}
 

@@ -76,7 +76,7 @@ def test_rsome_gives_the_same_worst_case():
     import cases
     import rivals
 
-    import erd3ro_core as er
+    import erd3ro as er
 
     case = cases.CaseStudy.draw(0)
     model, x = er.ResidualModel().fit(*case.history(8, 0)), cases.DEFAULT.x

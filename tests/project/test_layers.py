@@ -13,24 +13,22 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[2]
 # A part imports only parts of earlier rows, and those before it in a tuple. Parts of one set stand apart.
 LAYERS = [
-    ("checking", "remaking", "problem", "risk", "ball", "solution"),
-    {"learning"},
-    {"solvers"},
-    {"recourse"},
-    {"instance"},
-    {"builders"},
-    {"extensive", "benders", "lifted"},
-    ("arguments", "scoring", "certify", "conflict"),
-    ("attempt", "separate", "solve"),
-    ("worst_case", "handover", "tuning", "certificate", "plots"),
-    {"applications", "importing"},
-    ("_moved", "__init__", "__main__"),
-    {"erd3ro.__init__"},
-    {"erd3ro.runs", "erd3ro.history"},
-    {"erd3ro.paper", "erd3ro.planning"},
-    ("erd3ro.cli", "erd3ro.__main__"),
+    {"erd3ro_core"},
+    {"learning", "solvers"},
+    {"problems"},
+    {"solution"},
+    ("engine.__init__", "engine.recourse", "engine.instance", "engine.adversary", "engine.cutting"),
+    {"engine.builders"},
+    {"engine.extensive", "engine.benders", "engine.lifted"},
+    ("engine.verification", "engine.infeasibility", "engine.attempt", "engine.separate"),
+    ("arguments", "solve"),
+    {"analysis"},
+    {"views"},
+    {"__init__"},
+    {"runs", "history"},
+    {"paper", "planning"},
+    ("cli", "__main__"),
 ]
-LATE = {("problem", "importing")}  # from_model calls it, and gets plain arguments back
 
 
 def module_name(path):
@@ -45,7 +43,11 @@ MODULES = {
 def imported_by(module):
     path, names = MODULES[module], set()
     folders = path.relative_to(ROOT).with_suffix("").parts
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    tree = ast.parse(path.read_text("utf-8"))
+    for node in tree.body:  # what only a type checker imports is never loaded
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            node.body = []
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -58,8 +60,8 @@ IMPORTS = {module: imported_by(module) for module in MODULES}
 
 
 def part_of(module):
-    top, part, *_ = f"{module}.__init__".split(".")
-    return part if top == "erd3ro_core" else f"{top}.{part}"
+    top, *parts = f"{module}.__init__".split(".")
+    return top if top == "erd3ro_core" else ".".join(parts[: 2 if parts[0] == "engine" else 1])
 
 
 def test_each_part_imports_only_the_layers_below_it():
@@ -72,7 +74,7 @@ def test_each_part_imports_only_the_layers_below_it():
     pairs = {
         (part_of(module), part_of(name)) for module in MODULES for name in IMPORTS[module] & set(MODULES)
     }
-    assert {(a, b) for a, b in pairs if a != b and rank[b] >= rank[a]} == LATE
+    assert not {(a, b) for a, b in pairs if a != b and rank[b] >= rank[a]}
 
 
 def test_no_import_runs_in_a_circle():
@@ -80,16 +82,17 @@ def test_no_import_runs_in_a_circle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
-def test_only_the_solvers_folder_knows_a_solver():
+def test_only_the_core_and_the_solvers_folder_know_a_solver():
     libraries = ("highspy", "pyscipopt", "gurobi")
     knowing = {part_of(m) for m, names in IMPORTS.items() if any(n.startswith(libraries) for n in names)}
-    assert knowing == {"solvers"}
+    assert knowing <= {"erd3ro_core", "solvers"}
 
 
 @pytest.mark.parametrize(
     "module, spared",
     [
         ("erd3ro_core", {"erd3ro", "matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost"}),
+        ("erd3ro", {"matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost", "ipywidgets"}),
         ("erd3ro.cli", {"torch", "gurobipy", "papermill", "distributed"}),
     ],
 )

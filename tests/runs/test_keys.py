@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 import torch
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.runs import Run, keys, run
 
 CELL = """
@@ -85,7 +85,7 @@ def test_a_key_follows_a_module_that_is_imported_only_inside_the_task(tmp_path, 
 
 def test_a_key_follows_a_public_name_out_of_the_core():
     def reached(body):
-        return key_of(f"import erd3ro_core as er\ndef task(): return {body}")[1]
+        return key_of(f"import erd3ro as er\ndef task(): return {body}")[1]
 
     assert reached("er.solve") == reached("1") != reached("er.plan")
 
@@ -93,7 +93,7 @@ def test_a_key_follows_a_public_name_out_of_the_core():
 STUDY = """
 from erd3ro.paper.case_study import CaseStudy
 from erd3ro.runs import run
-import erd3ro_core as er, pathlib
+import erd3ro as er, pathlib
 
 def task(seed):
     return er.solve, CaseStudy
@@ -104,7 +104,7 @@ def edited(file, text):
     path.write_text(path.read_text("utf-8") + text, "utf-8")
     return run._keys(task, [{"seed": 0}], False)[0] != before
 
-for file in "cli/plan", "history/sales", "planning/planner", "plots", "paper/table1", "runs/store":
+for file in "cli/plan", "history/sales", "planning/planner", "views/plots", "paper/table1", "runs/store":
     assert not edited(f"{file}.py", "half written ("), file
 assert not edited("risk.py", "# a comment")
 for file in "risk", "solvers/scip", "paper/case_study":
@@ -113,7 +113,7 @@ for file in "risk", "solvers/scip", "paper/case_study":
 
 
 def test_only_edits_that_a_task_can_reach_change_its_key(tmp_path):
-    for package in keys.CORE, keys.OUTER:
+    for package in keys.CORE, keys.LIBRARY:
         shutil.copytree(package, tmp_path / package.name)
     subprocess.run([sys.executable, "-c", STUDY], cwd=tmp_path, check=True)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import erd3ro_core as er
+import erd3ro as er
 from erd3ro.runs import Run, check_parameters
 from erd3ro.runs.manifest import read_manifest
 from erd3ro.runs.store import Store

@@ -1,0 +1,1 @@
+"""From a question to a checked solution. Nothing in this folder is public."""

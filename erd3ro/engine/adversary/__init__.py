@@ -1,0 +1,1 @@
+"""The worst distribution in the Wasserstein ball, at a given decision."""

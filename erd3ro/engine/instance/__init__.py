@@ -1,0 +1,1 @@
+"""The data of one solve, matched and scaled, and its subproblems."""

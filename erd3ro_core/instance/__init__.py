@@ -1,1 +1,0 @@
-"""The data of one solve, matched and scaled; the cuts that a decision yields; the progress so far."""
