@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from erd3ro.analysis.certificate_radius import certificate_radius
+from erd3ro.analysis.comparison import compare
 from erd3ro.analysis.scoring import evaluate, scenario_costs, second_stage
 from erd3ro.analysis.solver_model import extensive_form
 from erd3ro.analysis.tuning import tune_radius
@@ -35,6 +36,7 @@ __all__ = [
     "StandardErrors",
     "TwoStageProblem",
     "certificate_radius",
+    "compare",
     "evaluate",
     "extensive_form",
     "plan",
