@@ -2,24 +2,28 @@
 
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from typing_extensions import TypeAliasType
 
 from erd3ro.engine.instance.alignment import by_name
 from erd3ro.learning import Forecast, ResidualModel
 from erd3ro.problems.ball import DUAL_NORMS, Ball, StandardErrors
 from erd3ro.problems.checking import finite_array
 from erd3ro.problems.problem import TwoStageProblem
+from erd3ro.solution import Solution
 from erd3ro.solvers.program import FINEST_GAP
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
 
-Covariates: TypeAlias = ArrayLike | Mapping[str, Any] | pd.Series | pd.DataFrame | None
-Decisions: TypeAlias = ArrayLike | Mapping[str, float] | pd.Series
-Scenarios: TypeAlias = ArrayLike | pd.DataFrame
-Radius: TypeAlias = float | StandardErrors | Callable[[Any], float]
+# help() shows these by name. A plain alias would be spelt out, with all of NumPy's ArrayLike.
+Covariates = TypeAliasType("Covariates", ArrayLike | Mapping[str, Any] | pd.Series | pd.DataFrame | None)
+Decisions = TypeAliasType("Decisions", ArrayLike | Mapping[str, float] | pd.Series | Solution)
+Scenarios = TypeAliasType("Scenarios", ArrayLike | pd.DataFrame)
+Numbers = TypeAliasType("Numbers", ArrayLike)
+Radius = TypeAliasType("Radius", float | StandardErrors | Callable[[Any], float])
 
 
 def check_problem(problem: Any) -> None:
@@ -82,7 +86,11 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 
 def read_decision(problem: TwoStageProblem, z: Any) -> np.ndarray:
-    """A whole first-stage decision, from a sequence, or from a mapping or Series by name."""
+    """A whole first-stage decision, from a sequence, or by name from a mapping, a Series or a solution."""
+    if isinstance(z, Solution):
+        if z.z is None:
+            raise ValueError(f"This solution has no decision: its status is {z.status!r}. {z.message}")
+        z = z.decisions
     if z is None:
         raise ValueError("z is None: that solve gave no decision. Check its status and message first.")
     labels = [str(label) for label, _ in z.items()] if hasattr(z, "items") else None
