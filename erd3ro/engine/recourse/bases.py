@@ -12,7 +12,9 @@ does without them, and HiGHS starts each point from the basis at which it last e
 """
 
 from collections.abc import Callable
-from typing import Any
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,7 +58,6 @@ class BasisPool:
     ):
         self.uncertain = uncertain  # which rows hold an entry of y
         self._row, self._column, values = entries
-        height, width = int(self._row[-1]) + 1, len(q)
         row_unit, self.column_unit = _equilibrate(self._row, self._column, values)
         self.row_unit = np.append(row_unit, 1.0)
         self._values = values * self.column_unit[self._column] / row_unit[self._row]
@@ -66,10 +67,24 @@ class BasisPool:
         self._lower, self._upper = lower / self.column_unit, upper / self.column_unit
         sides = np.concatenate([lower, upper])
         self._conic = not sides[np.isfinite(sides)].any()  # no bound but 0, so none needs rescaling
-        self._lp = WarmLp(self._q, self._lower, self._upper, tolerance=LP_TOLERANCE)
-        self._lp.add_entries(self._row, self._column, self._values, np.zeros(height))
+        self._empty()
 
-        check_rows = height + min(height, int((np.isfinite(lower) & np.isfinite(upper)).sum()))
+    def emptied(self) -> Self:
+        """A pool for the same LP that holds no basis yet."""
+        twin = copy(self)
+        twin._empty()
+        return twin
+
+    @cached_property
+    def _lp(self) -> WarmLp:
+        lp = WarmLp(self._q, self._lower, self._upper, tolerance=LP_TOLERANCE)
+        lp.add_entries(self._row, self._column, self._values, np.zeros(len(self.row_unit) - 1))
+        return lp
+
+    def _empty(self) -> None:
+        vars(self).pop("_lp", None)
+        height, width = len(self.row_unit) - 1, len(self._q)
+        check_rows = height + min(height, int((np.isfinite(self._lower) & np.isfinite(self._upper)).sum()))
         room = POOL_FLOATS // (check_rows * (height + 1))
         self._capacity, self._credit = min(room, MOST_BASES), CREDIT * (room >= FEWEST_BASES)
         if self._credit:

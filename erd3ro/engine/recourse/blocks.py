@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ import scipy.sparse as sp
 
 from erd3ro.engine.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
 from erd3ro.engine.recourse.batch import Batch, listed_duals
+from erd3ro.engine.recourse.sharing import warm_starts
 from erd3ro.problems.problem import TwoStageProblem
 
 FEASIBLE = 1e-9  # a row may be missed by this share of its terms, as in any solver
@@ -63,10 +65,21 @@ class Recourse:
 
     @staticmethod
     def of(problem: TwoStageProblem) -> Recourse:
-        """The problem's own instance, so that its bases outlive a solve."""
+        """The problem's own instance, whose bases outlive a call. They can change a dual, but no cost."""
         if not hasattr(problem.pooled, "recourse"):
             problem.pooled.recourse = Recourse(problem)
         return problem.pooled.recourse
+
+    @staticmethod
+    def for_solving(problem: TwoStageProblem) -> Recourse:
+        """An instance with the bases of this call alone, so that no earlier call decides a tie."""
+        if not hasattr(kept := warm_starts(problem), "recourse"):
+            kept.recourse = copy(Recourse.of(problem))
+            kept.recourse._batches = [
+                (rows, solver.emptied() if isinstance(solver, BasisPool) else solver)
+                for rows, solver in kept.recourse._batches
+            ]
+        return kept.recourse
 
     def __init__(self, problem: TwoStageProblem) -> None:
         W, (height, width), self.q = problem.W, problem.W.shape, problem.q
