@@ -11,17 +11,27 @@ ROUNDING = 1e-15  # n probabilities of 1/n need not sum to 1
 
 @dataclass(frozen=True)
 class MeanCVaR:
-    """E[H] + weight · CVaR at `level` of H; the paper's ρ is `weight` and its θ is `level`.
+    """The mean cost plus `weight` times its CVaR, which is the mean of its worst `1 - level` share.
 
-    CVaR is the mean of the worst `1 - level` share of the outcomes. `weight` is at least 0, and `level`
-    lies between 0 and 1.
+    Parameters
+    ----------
+    weight : float
+        The paper's ρ; at least 0.
+    level : float
+        The paper's θ; between 0 and 1.
+    of : {"recourse", "total"}
+        Whose CVaR it is: that of the second-stage cost H, as in the paper, or that of c·z + H.
+        Choose "total" if leftovers have a value, so that their purchase counts as often as their sale.
 
+    Examples
+    --------
     >>> er.MeanCVaR(weight=1, level=0.75)([10, 20, 30, 40])
     65.0
     """
 
     weight: float = 1.0
     level: float = 0.9
+    of: str = "recourse"
 
     def __post_init__(self) -> None:
         if not (isinstance(self.weight, Real) and 0 <= self.weight < np.inf):
@@ -31,6 +41,8 @@ class MeanCVaR:
                 f"The CVaR level must lie strictly between 0 and 1, not {self.level!r}. "
                 "For the worst 10% of outcomes use level=0.9."
             )
+        if self.of not in ("recourse", "total"):
+            raise ValueError(f"The CVaR is of='recourse' or of='total', not of={self.of!r}.")
 
     def __call__(self, costs: ArrayLike, probabilities: ArrayLike | None = None) -> float:
         """The risk of these costs, which are equally likely unless probabilities are given."""
@@ -46,6 +58,11 @@ class MeanCVaR:
     def premium(self) -> float:
         """The extra weight on a unit of probability in the tail."""
         return self.weight / (1 - self.level)
+
+    @property
+    def first_stage_weight(self) -> float:
+        """How many times c·z counts. It is certain, so the CVaR of c·z + H is c·z plus the CVaR of H."""
+        return 1 + self.weight if self.of == "total" else 1.0
 
     def tail(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """How much of each outcome's probability lies in the worst `1 - level` share."""

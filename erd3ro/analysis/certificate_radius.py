@@ -6,6 +6,8 @@ The first two terms bound the regression's error at x and on its own data. The t
 Wasserstein distance between n true errors and their distribution.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from math import inf, log, sqrt
 

@@ -1,5 +1,7 @@
 """The paper's reformulation (4.4), handed over as a solver's own model."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The distribution in the Wasserstein ball that makes a decision cost the most."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,7 +87,8 @@ def worst_case(
             "This decision has no finite worst case: the ball holds outcomes whose recourse is infeasible "
             "or unbounded. Pass the decision that solve() gave for this model and radius."
         ) from None
-    supremum, columns = first_stage_cost(problem, z) + attack.risk, instance.outlook.entries.argsort()
+    supremum = risk.first_stage_weight * first_stage_cost(problem, z) + attack.risk
+    columns = instance.outlook.entries.argsort()
     atoms, weights, escape = attack.atoms[:, columns], attack.weights, attack.escape[columns]
 
     found = WorstCase(atoms, weights, evaluate(problem, z, atoms, risk, weights), supremum)

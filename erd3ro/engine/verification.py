@@ -31,7 +31,8 @@ CONTRADICTED = "The solver's bound lies above a true cost, so none is claimed. T
 
 def certify(progress: Progress, ending: Exception | None, method: str, started: float) -> Solution:
     instance, z, cost, digits = progress.instance, None, np.inf, FEWEST_DIGITS
-    if isinstance(ending, Unbounded) and -instance.money < progress.cost - instance.problem.offset < np.inf:
+    offset = instance.space.first_cost[0]
+    if isinstance(ending, Unbounded) and -instance.money < progress.cost - offset < np.inf:
         progress.doubt, ending = f"{STILL_FALLING} {_remedy(instance)}", None
     if isinstance(ending, Unbounded | UnboundedRecourse):
         return _solution(
@@ -193,6 +194,14 @@ def _solution(
 def _why_unbounded(instance: Instance, ending: Exception) -> str:
     if along := ", ".join(endless_variables(instance.problem, instance.units.recourse)):
         return f"The second stage's cost falls without limit along {along}. Bound that, or check its cost."
-    names = instance.problem.names
-    name = names[ending.args[0]] if ending.args and ending.args[0] < len(names) else "a decision"
-    return f"The cost falls without limit as {name} grows in size. Give it a finite bound."
+    problem, risk = instance.problem, instance.risk
+    growing = [i for i in ending.args[:1] if i < len(problem.names)]
+    name = problem.names[growing[0]] if growing else "a decision"
+    falls = f"The cost falls without limit as {name} grows in size."
+    if risk.weight and risk.of == "recourse" and problem.c[growing or slice(None)].any():
+        return (
+            f"{falls} This risk counts the second stage {1 + risk.weight:g} times and the first stage once, "
+            "so what leftovers fetch can outweigh their purchase. To count both alike, use "
+            f"MeanCVaR({risk.weight:g}, {risk.level:g}, of='total'). Otherwise give it a finite bound."
+        )
+    return f"{falls} Give it a finite bound."

@@ -56,9 +56,9 @@ class Instance:
         at: np.ndarray | None = None,
     ) -> Self:
         """Scaled for decisions like `at`, or else like those of the history."""
-        domain, recourse = Domain.of(problem), Recourse.of(problem)
+        domain, recourse = Domain.of(problem), Recourse.for_solving(problem)
         outlook = Outlook(forecast, ball, domain, *align(problem, forecast))
-        space = Space.of(problem, outlook.entries, ball.confined)
+        space = Space.of(problem, outlook.entries, ball.confined, risk.first_stage_weight)
         if at is None:
             start, moments = outlook.typical(_amid_the_history(problem, outlook))
         else:

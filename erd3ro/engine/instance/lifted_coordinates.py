@@ -26,13 +26,13 @@ class Space:
 
     pairs: np.ndarray  # the decisions in each product
     factors: np.ndarray  # positions among the monomials
-    first_cost: np.ndarray  # on each monomial
+    first_cost: np.ndarray  # on each monomial, times the risk's `first_stage_weight`
     h: np.ndarray  # rows × monomials
     T: np.ndarray  # factors × rows × entries of y
     multiplier: int  # where λ is among the monomials
 
     @classmethod
-    def of(cls, problem: TwoStageProblem, entries: np.ndarray, confined: bool) -> Self:
+    def of(cls, problem: TwoStageProblem, entries: np.ndarray, confined: bool, first_weight: float) -> Self:
         """`entries` orders y as the model does. In a `confined` ball λ multiplies the scenarios too."""
         size, rows, pairs = len(problem.c), len(problem.h), sorted({*problem.h_zz, *problem.c_zz})
         factors = np.array([0, *(1 + i for i in problem.T_z), *[1 + size] * confined])
@@ -49,7 +49,9 @@ class Space:
             h[:-1, k] = problem.h_zz.get(pair, 0)
         for k, matrix in enumerate([problem.T, *problem.T_z.values()]):
             T[k, :-1] = matrix[:, entries]
-        return cls(np.array(pairs, dtype=int).reshape(-1, 2), factors, first_cost, h, T, 1 + size)
+        return cls(
+            np.array(pairs, dtype=int).reshape(-1, 2), factors, first_weight * first_cost, h, T, 1 + size
+        )
 
     def monomials(self, point: np.ndarray) -> np.ndarray:
         products = point[self.pairs[:, 0]] * point[self.pairs[:, 1]] if len(self.pairs) else ()
