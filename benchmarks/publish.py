@@ -17,7 +17,7 @@ from erd3ro.paper.evidence import Evidence
 from erd3ro.paper.robustness_results import Results
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "docs/benchmarks.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOT_MEASURED = (
     "Not measured in the committed run.\n"  # the classics need files that are not in the repository
 )

@@ -1,5 +1,7 @@
 """The entry point: check the arguments, run a method, and hand back its certified answer."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -24,6 +26,7 @@ from erd3ro.engine.cutting.progress import Progress
 from erd3ro.engine.cutting.progress_table import showing
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.lifted.warm_starts import Recycler, carry_over
+from erd3ro.engine.recourse.sharing import one_call
 from erd3ro.engine.separate import solve_apart
 from erd3ro.learning import Forecast, ResidualModel
 from erd3ro.problems.problem import TwoStageProblem
@@ -71,6 +74,7 @@ def solve(
     return solve_radii(problem, model, x, [radius], **question, **options, explained=True, shown=progress)[0]
 
 
+@one_call()
 def solve_radii(
     problem: TwoStageProblem,
     model: ResidualModel | Forecast,

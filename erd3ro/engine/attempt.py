@@ -90,8 +90,10 @@ def _scout(progress: Progress, solver: str) -> Progress | None:
     It proves that tight bounds on the prices hold the optimum, and no higher bound than its own is claimed.
     """
     instance, held = progress.instance, np.array(pivots(progress.instance), dtype=int)
-    open_ended = held[np.any(progress.open_sides(), axis=0)[held]]
-    if not len(open_ended) and (solver == "highs" or not widest_span(instance).is_wide):
+    is_open = np.any(progress.open_sides(), axis=0)
+    open_ended = held[is_open[held]]
+    in_a_product = is_open[instance.space.pairs].any()  # SCIP may call such a model optimal if unbounded
+    if not (len(open_ended) or in_a_product) and (solver == "highs" or not widest_span(instance).is_wide):
         return None
     scout = Progress(instance, progress.tol * SCOUTING_SHARE, progress.deadline)
     with suppress(Exhausted):

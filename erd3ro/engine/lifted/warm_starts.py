@@ -15,6 +15,7 @@ from erd3ro.engine.cutting.evaluation import Evaluation
 from erd3ro.engine.cutting.progress import Progress
 from erd3ro.engine.instance.cuts import ON_COST, TERMS, as_cost_cut, residual_cut
 from erd3ro.engine.instance.instance import Instance
+from erd3ro.engine.recourse.sharing import warm_starts
 
 MOST_CUTS = 24
 MOST_FLOATS = 100_000  # in one cut's duals
@@ -51,7 +52,7 @@ def carry_over(progress: Progress) -> None:
 
     The covariates move the forecast, which is a coordinate of the lifted space. So the cuts hold as they are.
     """
-    instance, pooled = progress.instance, progress.instance.problem.pooled
+    instance, pooled = progress.instance, warm_starts(progress.instance.problem)
     forecast = instance.forecast
     if instance.outlook.projected or forecast.residuals.size > MOST_FLOATS:
         return

@@ -7,6 +7,8 @@ at least the salvage value, that is the smaller of two terms, so minus the reven
     w ≥ -price · y - salvage · (stock - y)     (stock left over)
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
