@@ -1,5 +1,7 @@
 """The true regression function in place of a fitted one: the paper's FI-DD-SAA."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Self
 

@@ -1,5 +1,7 @@
 """The residual model: scenario k at (x, z) is  clip(f(x, z) + s(x, z) * residual_k, lower, upper)."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal, Self
@@ -193,10 +195,5 @@ class ResidualModel(BaseEstimator):
             raise ValueError(f"folds must be an integer of at least 2, not {self.folds!r}.")
         if self.scale_on not in ("covariates", "all"):
             raise ValueError(f"scale_on must be 'covariates' or 'all', not {self.scale_on!r}.")
-        if self.scale is not None and (proportional or self.scale_on == "all") and data.z.width > 1:
-            raise ValueError(
-                f"The scale can depend on one decision, and Z has {data.z.width}. "
-                "Use a regressor as the scale, with scale_on='covariates'."
-            )
         if isinstance(self.regressor, OwnPrice):
             check_pairing(data.z, data.y)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .names import by_name
 from .tables import Columns, Table, read_table, read_weights, take_columns, take_rows
 
 
@@ -65,6 +66,8 @@ class Observations:
 
     def match(self, X: Any, Z: Any) -> Table:
         """New rows of covariates and decisions, in the form of `features`."""
+        if is_solution(Z):  # one decision, for every row of X
+            Z = np.tile(self.match_decisions(Z), (len(self.x.match(X)) if self.x.width else 1, 1))
         Z = self.z.match(Z) if self.z.width else None
         X = self.x.match(X) if self.x.width else _no_covariates(X, len(Z))
         if Z is not None and len(X) != len(Z):
@@ -77,7 +80,29 @@ class Observations:
         return _join(covariates, np.zeros((1, self.z.width)), getattr(self.features, "columns", None))
 
     def match_decisions(self, z: Any) -> np.ndarray:
-        return self.z.match_row(z)[0] if self.z.width else np.empty(0)
+        if not self.z.width:
+            return np.empty(0)
+        return self.z.match_row(self._of_solution(z) if is_solution(z) else z)[0]
+
+    def _of_solution(self, solution: Any) -> np.ndarray:
+        """Those of its decisions that are the columns of Z, matched as a solve matches them."""
+        if solution.z is None:
+            raise ValueError(f"This solution has no decision: its status is {solution.status!r}.")
+        decisions = solution.decisions
+        if self.z.names and set(self.z.names) <= set(decisions.index):
+            return decisions[self.z.names].to_numpy()
+        influencing = decisions.iloc[list(getattr(solution, "_influence", ()))]
+        if len(influencing) != self.z.width:
+            raise ValueError(
+                f"Which of the solution's decisions, {list(decisions.index)}, are the {self.z.width} columns "
+                "of Z? Give their values, from solution.decisions."
+            )
+        return influencing.to_numpy()[by_name("Z", self.z.names, list(influencing.index))]
+
+
+def is_solution(z: Any) -> bool:
+    """By its attributes, since solutions are defined in a later layer."""
+    return hasattr(type(z), "decisions") and hasattr(z, "status")
 
 
 def _no_covariates(given: Any, rows: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """One regression an outcome, each seeing only its own decision."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np

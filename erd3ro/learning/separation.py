@@ -12,6 +12,8 @@ from .own_price import OwnPrice
 
 def reactions(forecast: Forecast) -> tuple[np.ndarray, ...] | None:
     """Outcomes, and for each a decision that it follows. None if any may follow any."""
+    if forecast.scale_varies and forecast.scale is not forecast.regressor:
+        return None
     if type(forecast.regressor) is OwnPrice and forecast.n_decisions:
         return np.diag_indices(forecast.n_decisions)
     return None if forecast.n_decisions else np.diag_indices(0)
@@ -29,9 +31,16 @@ def forecast_of(whole: Forecast, outcomes: np.ndarray, decisions: np.ndarray) ->
         )
     else:
         residuals = whole.scenarios(np.empty(0))
-    part = replace(
-        whole, regressor=regressor, inputs=inputs, scale=None, decision_names=None, outcome_names=None
-    )
     return replace(
-        part, residuals=residuals[:, outcomes], lower=whole.lower[outcomes], upper=whole.upper[outcomes]
+        whole,
+        regressor=regressor,
+        inputs=inputs,
+        residuals=residuals[:, outcomes],
+        lower=whole.lower[outcomes],
+        upper=whole.upper[outcomes],
+        scale=regressor if whole.scale_varies else None,
+        scale_floor=whole.scale_floor[outcomes],
+        scale_unit=np.broadcast_to(whole.scale_unit, whole.lower.shape)[outcomes],
+        decision_names=None,
+        outcome_names=None,
     )

@@ -266,7 +266,6 @@ def test_errors_in_proportion_need_positive_forecasts():
     for options, data, message in [
         ({}, (X, Z, -Y), "positive forecasts"),
         ({}, (None, None, Y), "Give X or Z"),
-        ({}, (None, X, Y), "one decision"),
         ({"scale": "mean"}, (X, Z, Y), "must be 'forecast' or"),
     ]:
         with pytest.raises(ValueError, match=message):

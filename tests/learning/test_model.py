@@ -218,7 +218,6 @@ SITES, PRICES = pd.DataFrame(Y, columns=["a", "b"]), pd.DataFrame(X, columns=["p
         ({"residuals": "bootstrap"}, (X, Z, Y), "'in-sample' or 'jackknife'"),
         ({"folds": 1}, (X, Z, Y), "at least 2"),
         ({"scale": Ridge()}, (None, Z, Y), "no columns to learn from"),
-        ({"scale": Ridge(), "scale_on": "all"}, (None, X, Y), "one decision"),
     ],
 )
 def test_bad_data_and_options_are_named(options, data, message):

@@ -46,3 +46,14 @@ def test_the_cost_follows_the_units_of_demand(scale, method):
         assert solution.status == "optimal"
         costs.append(solution.cost / unit)
     np.testing.assert_allclose(costs, costs[0], rtol=1e-5)
+
+
+def test_own_prices_with_errors_in_proportion_are_solved_as_each_alone():
+    rng = np.random.default_rng(0)
+    prices = rng.uniform(2, 9, (30, 2))
+    demand = ([140, 900] - [12, 70] * prices) * rng.lognormal(0, 0.2, prices.shape)
+    model = er.ResidualModel(er.OwnPrice(LinearRegression()), scale="forecast").fit(None, prices, demand)
+    together = er.solve(er.pricing_newsvendor(2, (2, 9), sites=2, price_per_site=True), model)
+    alone = (er.ResidualModel(scale="forecast").fit(None, prices[:, j], demand[:, j]) for j in range(2))
+    costs = [er.solve(er.pricing_newsvendor(2, (2, 9)), own).cost for own in alone]
+    assert together.status == "optimal" and together.cost == pytest.approx(sum(costs), rel=2e-6)
