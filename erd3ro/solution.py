@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from erd3ro.display import listed, printable
 from erd3ro.problems.problem import TwoStageProblem
 
 Status = Literal["optimal", "time_limit", "unbounded", "infeasible", "approximate"]
@@ -19,11 +20,31 @@ MOST_DECISIONS_SHOWN, FEWEST_DIGITS = 30, 6
 class Solution:
     """A decision `z`, what it really costs, and a lower bound on the cost of any other.
 
-    `cost` is recomputed from the regressor's own `predict()`. The status is "optimal" only when
-    `bound` is within the tolerance of it; "approximate" means a true cost without that proof, and
-    `message` says why. `z` is None when there is no decision to give. `radius` is the ball's at `z`.
-    `multiplier` is the paper's λ, what a unit of a positive radius adds to the cost; NaN for other balls.
+    Attributes
+    ----------
+    status : str
+        "optimal" only if `bound` is within the tolerance of `cost`. "time_limit" gives the best decision so
+        far, if there is one. "approximate" gives a true cost without the proof. Otherwise "infeasible" or
+        "unbounded".
+    z : numpy.ndarray or None
+        The decision; None if there is none. The solution itself can be passed wherever a `z` is expected.
+    cost : float
+        The worst-case risk of `z`, recomputed from the regressor's own `predict()`.
+    bound : float
+        No decision costs less than this.
+    method : str
+        The method that ran.
+    seconds : float
+        How long it took.
+    message : str
+        Why the status is not "optimal", or any other remark.
+    radius : float
+        The ball's radius at `z`.
+    multiplier : float
+        The paper's λ: what one more unit of a positive radius adds to the cost. NaN for other balls.
 
+    Examples
+    --------
     >>> solution = er.solve(er.pricing_newsvendor(2, (5, 5)), er.ResidualModel().fit(None, None, [40, 60]))
     >>> solution.status, solution.decisions.round(3).to_dict(), round(solution.cost, 3)
     ('optimal', {'price': 5.0, 'stock': 60.0}, -130.0)
@@ -43,10 +64,11 @@ class Solution:
     _log: list[tuple[float, float, float]] = field(default_factory=list)
     _digits: int = FEWEST_DIGITS
     _shows_radius: bool = False
+    _columns: dict[str | int, int] | None = None  # see `with_columns`
 
     @property
     def gap(self) -> float:
-        """(cost - bound) / |cost|."""
+        """The relative gap, (cost - bound) / abs(cost)."""
         if self.cost == self.bound:
             return 0.0
         return (self.cost - self.bound) / abs(self.cost) if 0 < abs(self.cost) < np.inf else np.inf
@@ -63,10 +85,58 @@ class Solution:
 
     @property
     def history(self) -> pd.DataFrame:
-        """The lower and upper bound on the optimal cost after each iteration."""
+        """A row for each `iteration`: its `seconds`, and the `lower` and `upper` bound on the best cost."""
         table = pd.DataFrame(self._log, columns=["seconds", "lower", "upper"], dtype=float)
         table.insert(0, "iteration", np.arange(1, len(table) + 1))
         return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """The solution as plain Python values, which `json.dumps` writes as strict JSON.
+
+        Returns
+        -------
+        dict
+            With `status`, `decisions` by name, `cost`, `objective`, `bound`, `gap`, `radius`, `multiplier`,
+            `method`, `seconds` and `message`. Strict JSON has no infinity or NaN, so those become None.
+            So does `decisions`, if there is no decision.
+
+        Examples
+        --------
+        >>> model = er.ResidualModel().fit(None, None, [50, 50])
+        >>> er.solve(er.pricing_newsvendor(2, (5, 5)), model).to_dict()["decisions"]
+        {'price': 5.0, 'stock': 50.0}
+        """
+
+        def finite(name: str) -> float | None:
+            value = getattr(self, name)
+            return float(value) if value is not None and np.isfinite(value) else None
+
+        return {
+            "status": self.status,
+            "decisions": None if self.z is None else self._by_name(),
+            **{name: finite(name) for name in ("cost", "objective", "bound", "gap", "radius", "multiplier")},
+            "method": self.method,
+            "seconds": finite("seconds"),
+            "message": self.message,
+        }
+
+    def _by_name(self) -> dict[str, float]:
+        if self.z is None:
+            raise ValueError(f"This solution has no decision: its status is {self.status!r}. {self.message}")
+        return dict(zip(self._names, self.z.tolist(), strict=True))
+
+    def _as_row_of_z(self, names: list[str] | None, width: int) -> list[float]:
+        """The decisions that a regression sees, for a model whose Z has `width` columns with these names."""
+        values, columns = list(self._by_name().values()), self._columns or {}
+        positions = {name: i for i, name in enumerate(self._names)} | columns
+        if names and all(name in positions for name in names):
+            return [values[positions[name]] for name in names]
+        if (not names or width == 1) and width - 1 in columns and width not in columns:
+            return [values[columns[j]] for j in range(width)]
+        raise ValueError(
+            f"It is not clear which of the decisions {listed(self._names)} are the model's columns of Z. "
+            "Give their values instead of the solution."
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, multiplier=state.get("multiplier", state.get("_multiplier")))  # as in 0.1.0
@@ -80,7 +150,7 @@ class Solution:
         rows: list[tuple[str, str]] = [("status", self.status)]
         if self.z is not None:
             shown = zip(self._names[:MOST_DECISIONS_SHOWN], self.z, strict=False)
-            rows += [(name, self._printed(value)) for name, value in shown]
+            rows += [(printable(name), self._printed(value)) for name, value in shown]
             if (hidden := len(self.z) - MOST_DECISIONS_SHOWN) > 0:
                 rows.append(("…", f"{hidden} more in .decisions"))
             if self._shows_radius:
@@ -102,6 +172,17 @@ class Solution:
     def _repr_html_(self) -> str:
         cells = (f"<tr><th>{html.escape(k)}</th><td>{html.escape(v)}</td></tr>" for k, v in self._rows())
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+
+def with_columns(
+    solution: Solution, problem: TwoStageProblem, names: list[str] | None, driving: np.ndarray
+) -> Solution:
+    """Note where in z each column of Z lies, so that the solution can be given to `model.scenarios`.
+
+    `names` are the model's columns of Z, and `driving` their positions in z.
+    """
+    by_name = dict(zip(names, driving.tolist(), strict=True)) if names else {}
+    return replace(solution, _columns={**dict(enumerate(problem.influence)), **by_name})
 
 
 def shown_as_one(

@@ -1,5 +1,7 @@
 """What a given decision costs on given scenarios."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -32,11 +34,27 @@ def evaluate(
     risk: MeanCVaR | None = None,
     weights: ArrayLike | None = None,
 ) -> float:
-    """The first-stage cost of `z` plus the risk of its recourse cost; infinite if a scenario has no recourse.
+    """What a decision costs on given scenarios: its first-stage cost plus the risk of its recourse cost.
 
-    `z` is a sequence, or a mapping by name. `scenarios` has a row each, and they are equally likely
-    unless `weights` are given. `risk` is `MeanCVaR`, or None for the mean alone.
+    Parameters
+    ----------
+    problem : TwoStageProblem
+    z : sequence, mapping by name, or Solution
+        The whole first-stage decision.
+    scenarios : array_like or table
+        A row for each scenario, and a column for each uncertain outcome.
+    risk : MeanCVaR, optional
+        By default, the mean alone.
+    weights : array_like, optional
+        The scenarios' probabilities, or any multiple of them. By default they are equally likely.
 
+    Returns
+    -------
+    float
+        Infinite if some scenario has no feasible recourse.
+
+    Examples
+    --------
     >>> er.evaluate(er.pricing_newsvendor(2, (2, 9)), {"price": 5, "stock": 50}, [40, 60])
     -125.0
     """
@@ -47,12 +65,27 @@ def evaluate(
     second, mass = second[mass > 0], mass[mass > 0]
     if np.isinf(second).any():
         return np.inf if second.max() == np.inf else -np.inf
-    return first + measure(second, mass / mass.sum())
+    return measure.first_stage_weight * first + measure(second, mass / mass.sum())
 
 
 def scenario_costs(problem: TwoStageProblem, z: Decisions, scenarios: Scenarios) -> np.ndarray:
-    """The total cost c·z + H(z, y) for each row y of `scenarios`; infinite where there is no recourse.
+    """The total cost of a decision, c·z + H(z, y), in each scenario y.
 
+    Parameters
+    ----------
+    problem : TwoStageProblem
+    z : sequence, mapping by name, or Solution
+        The whole first-stage decision.
+    scenarios : array_like or table
+        A row for each scenario, and a column for each uncertain outcome.
+
+    Returns
+    -------
+    numpy.ndarray
+        A cost for each scenario; infinite where there is no feasible recourse.
+
+    Examples
+    --------
     >>> er.scenario_costs(er.pricing_newsvendor(2, (2, 9)), {"price": 5, "stock": 50}, [40, 60])
     array([-100., -150.])
     """
@@ -61,8 +94,23 @@ def scenario_costs(problem: TwoStageProblem, z: Decisions, scenarios: Scenarios)
 
 
 def second_stage(problem: TwoStageProblem, z: Decisions, scenarios: Scenarios) -> pd.DataFrame:
-    """A best recourse for the decision `z` in each row of `scenarios`, by name; NaN where there is none.
+    """What is best done after the decision in each scenario: what is shipped, rushed or lost, say.
 
+    Parameters
+    ----------
+    problem : TwoStageProblem
+    z : sequence, mapping by name, or Solution
+        The whole first-stage decision.
+    scenarios : array_like or table
+        A row for each scenario, and a column for each uncertain outcome.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each scenario, and a column for each recourse variable; NaN where there is no recourse.
+
+    Examples
+    --------
     >>> problem = er.shipment_pricing([[1]], early_cost=2, late_cost=3)
     >>> er.second_stage(problem, {"price": 5, "stock[0]": 50}, [40, 60]).round(6)
        ship[0,0]  late[0]  minus revenue

@@ -7,6 +7,8 @@ Every rule solves on a fold's training rows, for all radii at once, and scores t
     coverage        at x, on the forecast plus the held-out rows' residuals, against the promised cost
 """
 
+from __future__ import annotations
+
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -17,12 +19,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.model_selection import BaseCrossValidator, KFold, ShuffleSplit, check_cv
+from sklearn.model_selection import BaseCrossValidator, ShuffleSplit
 from sklearn.utils.parallel import Parallel, delayed  # joblib's, which also hand on set_config
 from tqdm import tqdm
 
+from erd3ro.analysis.held_out import check_count, check_workers, read_folds
 from erd3ro.analysis.scoring import scenario_costs
 from erd3ro.arguments import Covariates, check_choice, check_problem, read_risk
+from erd3ro.display import Block, Displayed
 from erd3ro.engine.instance.alignment import align
 from erd3ro.engine.lifted.warm_starts import Recycler
 from erd3ro.engine.recourse.costs import first_stage_cost
@@ -38,26 +42,43 @@ from erd3ro_core.risk import NEUTRAL, MeanCVaR
 RULES = ("leave-one-out", "k-fold", "coverage")
 DEFAULT_FOLDS = {"k-fold": 5, "coverage": 30}
 BATCH = 50  # held-out rows that share bases and cuts; fixed, so that the workers cannot change a digit
+CANDIDATES_SHOWN = 12
 ROUNDING = 1e-9  # a promise that is missed by this little, relatively, has held
 
 Candidate = float | StandardErrors
 Fold = tuple[np.ndarray | None, np.ndarray]  # training rows (None: all the others), held-out rows
 
 
-@dataclass(frozen=True, eq=False)
-class Tuning:
-    """The chosen `radius`, and a `table` with a row for each candidate.
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Displayed):
+    """What `tune_radius` found.
 
-    Its columns: the held-out `cost`, the mean `promised` cost, the share of folds in which the promise
-    held (`coverage`), and the numbers of folds `scored` and `skipped`.
+    Attributes
+    ----------
+    radius : float or StandardErrors
+        The chosen candidate.
+    table : pandas.DataFrame
+        A row for each candidate `radius`: its held-out `cost`, the mean `promised` cost, the share of folds
+        in which the promise held (`coverage`), and the numbers of folds `scored` and `skipped`. The costs
+        rest on this model's own forecast, so they compare radii and not regressors.
     """
 
-    radius: Any  # one of the candidates: a number, or StandardErrors
+    radius: Any
     table: pd.DataFrame
 
-    def __repr__(self) -> str:
-        shown = self.radius if isinstance(self.radius, StandardErrors) else f"{self.radius:g}"
-        return f"radius {shown}\n{self.table.to_string(index=False)}"
+    def _blocks(self) -> list[Block]:
+        table = self.table.round({"coverage": 2})
+        table[""] = ["← chosen" if radius == self.radius else "" for radius in table["radius"]]
+        nearby = max(int(table[""].ne("").argmax()) - CANDIDATES_SHOWN // 2, 0)
+        rows = table.iloc[min(nearby, max(len(table) - CANDIDATES_SHOWN, 0)) :].head(CANDIDATES_SHOWN)
+        hidden = f"{len(table) - len(rows):,} more candidates are in .table. " * (len(rows) < len(table))
+        return [
+            f"radius {self.radius if isinstance(self.radius, StandardErrors) else format(self.radius, 'g')}",
+            rows,
+            f"{hidden}The cost is measured on held-out rows, and coverage is how often it was at most the "
+            "promised cost. These costs compare radii and not regressors, because each model is marked on "
+            "its own forecast. To choose a regressor, use er.compare.",
+        ]
 
 
 def tune_radius(
@@ -81,15 +102,49 @@ def tune_radius(
     workers: int = 1,
     progress: bool = False,
 ) -> Tuning:
-    """Cross-validate `radii`, numbers or `StandardErrors`, on the data that `model` was fitted to.
+    """Choose the radius by cross-validation, on the rows that `model` was fitted to.
 
-    "leave-one-out" and "k-fold" take the radius of least held-out cost. "coverage" takes the smallest
-    whose promised cost holds in a share `coverage` of the folds; if none does, it warns and takes the
-    largest. `folds` is a count (by default 5 folds, or 30 random splits for "coverage"), a scikit-learn
-    splitter or a list of (train, test) rows. `subset` scores only that many rows or folds, drawn with
-    `seed`. Folds without a prediction or a finite solution are skipped and counted. `workers` is the
-    number of processes, and `progress` shows a bar. The other arguments go to each `solve`.
+    The held-out costs compare radii, and not regressors. We never see what another decision would have
+    brought, so each decision is marked on the model's own forecast plus a held-out residual. An overfitted
+    model marks itself too well. To choose a regressor, use `compare`.
 
+    Parameters
+    ----------
+    problem : TwoStageProblem
+    model : ResidualModel
+        A fitted model. It is refitted on each fold's training rows.
+    x : sequence, mapping or one-row table, optional
+        The covariates at which "k-fold" and "coverage" decide. "leave-one-out" uses each held-out row's own.
+    radii : sequence of float or StandardErrors
+        The candidates.
+    order, norm, risk
+        As in `solve`.
+    rule : {"leave-one-out", "k-fold", "coverage"}
+        The first two take the radius of least held-out cost. "coverage" takes the smallest radius whose
+        promised cost holds often enough. If none does, it warns and takes the largest.
+    folds : int, scikit-learn splitter or list of (train, test) rows, optional
+        By default 5 folds for "k-fold", and 30 random splits for "coverage".
+    coverage : float
+        The share of the folds in which the promise must hold, under the rule "coverage".
+    subset : int, optional
+        Score only this many rows or folds, drawn at random.
+    seed : int
+        Seeds the folds and the subset.
+    method, solver, tol, time_limit
+        As in `solve`, for each solve.
+    workers : int
+        The number of processes, or -1 for one on every core. It does not change the result.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Tuning
+        The chosen `radius`, and a `table` of the candidates. Folds without a prediction or a finite solution
+        are skipped, and counted there.
+
+    Examples
+    --------
     >>> model = er.ResidualModel().fit(None, [2, 3, 4, 5, 6, 7, 8], [83, 68, 62, 47, 41, 32, 18])
     >>> er.tune_radius(er.pricing_newsvendor(2, (2, 9)), model, radii=[0, 1, 5]).table.scored.tolist()
     [7, 7, 7]
@@ -101,9 +156,8 @@ def tune_radius(
     check_choice("rule", rule, RULES)
     if not (isinstance(coverage, NUMBER) and 0 < coverage <= 1):
         raise ValueError(f"coverage must be a frequency above 0 and at most 1, not {coverage!r}.")
-    if workers != -1:
-        _check_count("workers, unless -1 for every core,", workers, least=1)
-    _check_count("seed", seed, least=0)
+    check_workers(workers)
+    check_count("seed", seed, least=0)
     options = {
         "order": order,
         "norm": norm,
@@ -115,7 +169,7 @@ def tune_radius(
     trial = _Trial(problem, Refitter(model), x, candidates, read_risk(risk), rule, options)
     splits = _split(len(trial.refitter.data), rule, folds, seed)
     if subset is not None:
-        _check_count("subset", subset, least=1)
+        check_count("subset", subset, least=1)
         splits = [splits[i] for i in np.sort(np.random.default_rng(seed).permutation(len(splits))[:subset])]
     step = BATCH if rule == "leave-one-out" else 1
     batches = [splits[start : start + step] for start in range(0, len(splits), step)]
@@ -200,7 +254,9 @@ class _Trial:
         influence, entries = align(problem, judge)
         for i, (z, moments) in enumerate(zip(decisions, judge.moments(decisions[:, influence]), strict=True)):
             if not np.isnan(moments[0]):
-                first = first_stage_cost(problem, z)
+                first = (
+                    first_stage_cost(problem, z) if self.risk.of == "recourse" else 0.0
+                )  # else in the risk
                 second = scenario_costs(problem, z, judge.around(moments)[:, entries.argsort()]) - first
                 costs[:, i] = first, self.risk(second, judge.probabilities)
         return costs
@@ -245,31 +301,10 @@ def _split(n: int, rule: str, folds: Any, seed: int) -> Sequence[Fold]:
             )
         return [(None, held) for held in np.arange(n)[:, None]]
     folds = DEFAULT_FOLDS[rule] if folds is None else folds
-    if isinstance(folds, NUMBER):
-        _check_count("folds", folds, least=2)
-        if rule == "coverage":
-            folds = ShuffleSplit(folds, test_size=1 / 3, random_state=seed)
-        elif folds <= n:
-            folds = KFold(folds, shuffle=True, random_state=seed)
-        else:
-            raise ValueError(f"There are only {n} rows for {folds} folds. Ask for fewer.")
-    rows = np.arange(n)
-    try:
-        splits = [
-            (rows[np.asarray(train)], rows[np.asarray(held)]) for train, held in check_cv(folds).split(rows)
-        ]
-    except (IndexError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"folds must be a count, a scikit-learn splitter or (train, test) pairs of the {n} rows: {error}"
-        ) from None
-    if not splits or not all(np.size(part) for split in splits for part in split):
-        raise ValueError("folds is empty, or has an empty part. Give each fold rows to train and to test on.")
-    return splits
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    if isinstance(folds, NUMBER) and rule == "coverage":
+        check_count("folds", folds, least=2)
+        folds = ShuffleSplit(folds, test_size=1 / 3, random_state=seed)
+    return read_folds(folds, n, seed)
 
 
 def _choose(table: pd.DataFrame, rule: str, coverage: float, tol: float) -> Candidate:

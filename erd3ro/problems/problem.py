@@ -20,8 +20,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from erd3ro.display import Block, Displayed
 from erd3ro.problems import checking
 from erd3ro.problems.checking import Constraints, DenseValues, Limits, Matrix, finite_array, frozen, nonzeros
+from erd3ro.problems.description import describe
 from erd3ro.problems.revalidation import Remade
 
 Decision = int | str  # a position in z, or a name
@@ -38,19 +40,46 @@ class Nonzeros(NamedTuple):
     A: sp.coo_array
 
 
-class TwoStageProblem(Remade):
+class TwoStageProblem(Remade, Displayed):
     """A two-stage problem whose uncertainty `y` may depend on the first-stage decision `z`.
 
-    c, q, W, T, h: as in (4.1) and (4.2). Matrices may be dense or sparse.
-    T_z, h_z, h_zz: how T and h move with z. `T_z` maps a decision to a matrix, `h_zz` a pair to a vector.
-    c_zz, offset: products of decisions, and a constant, in the first-stage cost.
-    bounds, constraints, integrality: the set of z, as in `scipy.optimize.milp`, so z ≥ 0 by default.
-    influence: the decisions that the regression sees.
-    recourse_bounds: (lower, upper) for w, which is otherwise free.
-    names, uncertain_names, recourse_names: of the entries of z, y and w.
-    row_names, constraint_names: of the rows of W, and of `constraints`.
-    maximize: makes `Solution.objective` the negated cost. The data always describe a minimisation.
+    The first stage chooses `z`. Then `y` is revealed, and the second stage chooses the recourse `w`::
 
+        minimise   c·z + risk of H(z, Y)
+        H(z, y) =  min q·w   subject to   W w ≥ T(z) y + h(z)
+
+    It is often easier to write one scenario in a modelling tool, and read it with `from_model`. As the last
+    line of a notebook's cell, a problem shows its formulas by name, with the mean E[H] as the risk.
+
+    Parameters
+    ----------
+    c, q, W, T, h : array_like
+        As above, and as in (4.1) and (4.2) of the paper. Matrices may be dense or sparse.
+    T_z : mapping of decision to matrix, optional
+        How T moves with the decisions: T(z) = T + Σ z[i] T_z[i]. A decision is a name or a position.
+    h_z : matrix, optional
+        How h moves with the decisions: h(z) = h + h_z z.
+    h_zz : mapping of a pair of decisions to a vector, optional
+        Adds z[i] z[j] h_zz[i, j] to h(z). Lost sales need such a product of price and stock.
+    c_zz : mapping of a pair of decisions to a number, optional
+        Products of decisions in the first-stage cost.
+    offset : float
+        A constant in the first-stage cost.
+    bounds, constraints, integrality : optional
+        The allowed decisions, as in `scipy.optimize.milp`. So z ≥ 0 by default.
+    influence : sequence of decisions
+        The decisions that move the uncertainty: the columns of the regression's Z.
+    recourse_bounds : (lower, upper), optional
+        Bounds on w, which is otherwise free.
+    names, uncertain_names, recourse_names : sequence of str, optional
+        Names for the entries of z, y and w.
+    row_names, constraint_names : sequence of str, optional
+        Names for the rows of W, and of `constraints`.
+    maximize : bool
+        Makes `Solution.objective` the negated cost. The data always describe a minimisation.
+
+    Examples
+    --------
     Stock costs 4 a unit, and a rush order for the demand that it leaves unmet costs 9:
 
     >>> problem = er.TwoStageProblem(
@@ -153,13 +182,27 @@ class TwoStageProblem(Remade):
 
         return cls(**problem_arguments(model, first_stage, uncertain, influence, maximize, constant))
 
-    def fixed(self, decisions: Mapping[Any, float]) -> TwoStageProblem:
-        """A copy in which the decisions, by name or position, are held at the given values.
+    def fixed(self, decisions: Mapping[Any, float] | Any) -> TwoStageProblem:
+        """A copy in which some decisions are held at given values, whatever their bounds or listed values.
 
+        Parameters
+        ----------
+        decisions : mapping or Solution
+            A value for each decision to hold, by name or position. "stock" stands for every "stock[...]".
+            A solution holds all the decisions.
+
+        Returns
+        -------
+        TwoStageProblem
+
+        Examples
+        --------
         >>> er.pricing_newsvendor(2, (2, 9)).fixed({"price": 5}).upper
         array([ 5., inf])
         """
         lower, upper, ladders = self.lower.copy(), self.upper.copy(), dict(self.ladders)
+        if hasattr(type(decisions), "_by_name"):  # a solution
+            decisions = decisions._by_name()
         for name, value in checking.items("fixed", decisions, '{"price": 5}'):
             for i in self._family(name):
                 lower[i] = upper[i] = finite_array(self.names[i], value, ())
@@ -167,10 +210,22 @@ class TwoStageProblem(Remade):
         return self._with(lower=frozen(lower), upper=frozen(upper), ladders=ladders)
 
     def among(self, ladders: Mapping[Any, ArrayLike]) -> TwoStageProblem:
-        """A copy in which each decision, by name or position, takes only the listed values.
+        """A copy in which some decisions take only listed values, such as a shop's price points.
 
-        Values outside its bounds, or off an earlier ladder, are left out. The rest go through `predict()`.
+        Each listed value goes through the regressor's own `predict()`, so any regressor is solved exactly.
 
+        Parameters
+        ----------
+        ladders : mapping
+            The allowed values of each such decision, by name or position. "price" stands for every
+            "price[...]". Values outside its bounds, or not on a list given earlier, are left out.
+
+        Returns
+        -------
+        TwoStageProblem
+
+        Examples
+        --------
         >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [80, 60, 40, 20])
         >>> problem = er.pricing_newsvendor(2, (2, 9)).among({"price": [3.99, 4.99, 6.49]})
         >>> float(er.solve(problem, model).z[0])
@@ -192,9 +247,19 @@ class TwoStageProblem(Remade):
     ) -> TwoStageProblem:
         """A copy with one more first-stage row:  lower ≤ Σ coefficient · decision ≤ upper.
 
-        `terms` maps decisions, by name or position, to their coefficients. "stock" stands for every
-        "stock[...]". Leave out a side that has no limit.
+        Parameters
+        ----------
+        terms : mapping
+            The coefficient of each decision, by name or position. "stock" stands for every "stock[...]".
+        lower, upper : float, optional
+            The limits. Leave out a side that has none.
 
+        Returns
+        -------
+        TwoStageProblem
+
+        Examples
+        --------
         >>> er.pricing_newsvendor(2, (2, 9), sites=2).constrained({"stock": 2}, upper=100).A
         array([[0., 2., 2.]])
         """
@@ -271,12 +336,8 @@ class TwoStageProblem(Remade):
             merged[i, j] = read(name, merged[i, j] + term) if (i, j) in merged else term
         return {pair: coefficient for pair, coefficient in merged.items() if abs(coefficient).sum()}
 
-    def __repr__(self) -> str:
-        seen = ", ".join(self.names[i] for i in self.influence) or "no decision"
-        return (
-            f"TwoStageProblem({len(self.c)} decisions, {len(self.q)} recourse variables, "
-            f"{len(self.uncertain_names)} uncertain entries that depend on {seen})"
-        )
+    def _blocks(self) -> list[Block]:
+        return describe(self)
 
 
 def without_costs(problem: TwoStageProblem) -> TwoStageProblem:
