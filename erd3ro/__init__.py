@@ -11,6 +11,7 @@ from erd3ro.analysis.certificate_radius import certificate_radius
 from erd3ro.analysis.comparison import compare
 from erd3ro.analysis.scoring import evaluate, scenario_costs, second_stage
 from erd3ro.analysis.solver_model import extensive_form
+from erd3ro.analysis.sweeping import sweep
 from erd3ro.analysis.tuning import tune_radius
 from erd3ro.analysis.worst_case import worst_case
 from erd3ro.learning import KernelRegression, KnownRegression, OwnPrice, ReluNetwork, ResidualModel
@@ -45,6 +46,7 @@ __all__ = [
     "second_stage",
     "shipment_pricing",
     "solve",
+    "sweep",
     "tune_radius",
     "worst_case",
 ]

@@ -7,6 +7,7 @@ so a name such as "<b>" or "$5 to $6" appears as it was written.
 from __future__ import annotations
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
@@ -18,6 +19,7 @@ import pandas as pd
 LINE_WIDTH, LONGEST_CELL, MOST_ROWS, MOST_COLUMNS = 100, 70, 12, 9
 DIGITS = 5
 MORE = "…"
+CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")  # with those that reorder a line
 
 
 class Formula(str):
@@ -85,7 +87,7 @@ def number(value: float, digits: int = DIGITS) -> str:
 
 def printable(name: object) -> str:
     """On one line, with any control character spelt out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
+    return CONTROLS.sub(lambda found: repr(found[0])[1:-1], str(name))
 
 
 def listed(names: Sequence[object], most: int = 4) -> str:

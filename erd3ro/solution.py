@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from erd3ro.display import listed, printable
+from erd3ro.display import printable
 from erd3ro.problems.problem import TwoStageProblem
 
 Status = Literal["optimal", "time_limit", "unbounded", "infeasible", "approximate"]
@@ -64,7 +64,7 @@ class Solution:
     _log: list[tuple[float, float, float]] = field(default_factory=list)
     _digits: int = FEWEST_DIGITS
     _shows_radius: bool = False
-    _columns: dict[str | int, int] | None = None  # see `with_columns`
+    _influence: tuple[int, ...] = ()  # so that a model can pick out the decisions that it sees
 
     @property
     def gap(self) -> float:
@@ -125,19 +125,6 @@ class Solution:
             raise ValueError(f"This solution has no decision: its status is {self.status!r}. {self.message}")
         return dict(zip(self._names, self.z.tolist(), strict=True))
 
-    def _as_row_of_z(self, names: list[str] | None, width: int) -> list[float]:
-        """The decisions that a regression sees, for a model whose Z has `width` columns with these names."""
-        values, columns = list(self._by_name().values()), self._columns or {}
-        positions = {name: i for i, name in enumerate(self._names)} | columns
-        if names and all(name in positions for name in names):
-            return [values[positions[name]] for name in names]
-        if (not names or width == 1) and width - 1 in columns and width not in columns:
-            return [values[columns[j]] for j in range(width)]
-        raise ValueError(
-            f"It is not clear which of the decisions {listed(self._names)} are the model's columns of Z. "
-            "Give their values instead of the solution."
-        )
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, multiplier=state.get("multiplier", state.get("_multiplier")))  # as in 0.1.0
 
@@ -174,17 +161,6 @@ class Solution:
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
 
-def with_columns(
-    solution: Solution, problem: TwoStageProblem, names: list[str] | None, driving: np.ndarray
-) -> Solution:
-    """Note where in z each column of Z lies, so that the solution can be given to `model.scenarios`.
-
-    `names` are the model's columns of Z, and `driving` their positions in z.
-    """
-    by_name = dict(zip(names, driving.tolist(), strict=True)) if names else {}
-    return replace(solution, _columns={**dict(enumerate(problem.influence)), **by_name})
-
-
 def shown_as_one(
     whole: Solution, parts: list[Solution], problem: TwoStageProblem, seconds: float
 ) -> Solution:
@@ -194,6 +170,7 @@ def shown_as_one(
         seconds=seconds,
         _names=problem.names,
         _maximize=problem.maximize,
+        _influence=problem.influence,
         _log=[(seconds, whole.bound, whole.cost)],
         _digits=max(part._digits for part in parts),
     )

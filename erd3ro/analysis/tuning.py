@@ -12,7 +12,6 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +29,7 @@ from erd3ro.display import Block, Displayed
 from erd3ro.engine.instance.alignment import align
 from erd3ro.engine.lifted.warm_starts import Recycler
 from erd3ro.engine.recourse.costs import first_stage_cost
+from erd3ro.engine.recourse.sharing import one_call
 from erd3ro.learning import Forecast, NoPrediction, ResidualModel
 from erd3ro.learning.refitting import Refitter
 from erd3ro.learning.tables import NUMBER, as_floats
@@ -196,9 +196,10 @@ class _Trial:
     rule: str
     options: dict[str, Any]
 
+    @one_call()
     def score(self, folds: Sequence[Fold]) -> list[_Score]:
         # Each batch starts with no bases and no cuts.
-        fresh = replace(self, problem=deepcopy(self.problem), options=self.options | {"recycler": Recycler()})
+        fresh = replace(self, options=self.options | {"recycler": Recycler()})
         return [fresh._score(*fold) for fold in folds]
 
     def summarize(self, scores: list[_Score]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from erd3ro.display import LINE_WIDTH, MORE, Block, Formula, counted, listed, nu
 if TYPE_CHECKING:
     from erd3ro.problems.problem import TwoStageProblem
 
-MOST_TERMS, MOST_ROWS = 6, 8
+MOST_TERMS, MOST_ROWS = 10, 8
 
 Term = tuple[float, list[str]]  # a coefficient, and the names that it multiplies
 

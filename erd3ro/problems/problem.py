@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import difflib
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -153,24 +153,55 @@ class TwoStageProblem(Remade, Displayed):
         if len(set(self.influence)) < len(self.influence):
             raise ValueError(f"influence lists a decision twice: {influence!r}. List each once.")
         self.ladders: Mapping[int, np.ndarray] = {}  # set by `among`
-        self.pooled = threading.local()  # what solves share, such as optimal bases. It is set last.
+        self.pooled = threading.local()  # the second stage in the form that solves use. It is set last.
 
     @classmethod
     def from_model(
         cls,
         model: Any,
-        first_stage: Iterable,
-        uncertain: Iterable,
-        influence: Iterable = (),
+        first_stage: Any,
+        uncertain: Any,
+        influence: Any = (),
         *,
         maximize: bool | None = None,
         constant: float = 0,
     ) -> TwoStageProblem:
-        """Read one deterministic scenario: a PySCIPOpt or gurobipy model, or the path of an LP or MPS file.
+        """Build a problem from one deterministic scenario that you wrote in a modelling tool.
 
-        first_stage, uncertain, influence: variables, families of them, or their names. The rest is recourse.
-        maximize, constant: the objective's sense, and a term to add to it, where a writer left them out.
+        You say which variables are decided now and which are revealed afterwards. Every other variable
+        is recourse. Your model is not changed.
 
+        Parameters
+        ----------
+        model : model or path
+            A Pyomo, PuLP, linopy, gurobipy or PySCIPOpt model, or the path of an LP or MPS file.
+        first_stage : names or variables
+            What is decided now, in the order of ``solution.z``. Give a name, a variable, a whole family
+            such as ``"stock"`` for every ``stock[...]``, or a list of these. They may be integer.
+        uncertain : names or variables
+            What is revealed afterwards, in the order of the columns of ``Y``. In a Pyomo model these may
+            also be mutable parameters.
+        influence : names or variables, optional
+            The first-stage decisions that move the uncertainty, in the order of the columns of ``Z``.
+        maximize : bool, optional
+            The sense of an MPS file that states none. Leave it out for a file written by JuMP, which has
+            already negated a maximised objective.
+        constant : float, default 0
+            A number to add to the objective. linopy models and PuLP's files cannot hold one.
+
+        Returns
+        -------
+        TwoStageProblem
+            The problem, with your names for its variables and rows.
+
+        Raises
+        ------
+        ValueError
+            If a name could mean two things, or if any part of the model cannot be read as a two-stage
+            problem with linear, continuous recourse. The message names that part.
+
+        Examples
+        --------
         >>> from pyscipopt import Model
         >>> m = Model()
         >>> stock, demand = m.addMatrixVar(2, "stock", obj=4), m.addMatrixVar(2, "demand")
@@ -321,7 +352,7 @@ class TwoStageProblem(Remade, Displayed):
         return members if members and name not in self.names else [self.index(name)]
 
     def _with(self, **first_stage: Any) -> TwoStageProblem:
-        """A copy with another set of decisions. It has the same second stage, and so shares its bases."""
+        """A copy with another set of decisions. It has the same second stage, and shares that."""
         twin = object.__new__(type(self))
         vars(twin).update({name: value for name, value in vars(self).items() if name != "A"}, **first_stage)
         return twin
