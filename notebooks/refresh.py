@@ -10,6 +10,8 @@ from nbclient import NotebookClient
 from erd3ro.cli.kernel import CurrentKernel
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# The site folds a cell by its tag, and JupyterLab by this metadata.
+FOLDED = {"hide-input": {"source_hidden": True}, "hide-cell": {"source_hidden": True, "outputs_hidden": True}}
 
 
 def refresh(path: Path) -> None:
@@ -23,7 +25,9 @@ def refresh(path: Path) -> None:
         ).execute(cwd=folder)
     notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     for cell in notebook.cells:
-        cell.metadata = {key: value for key, value in cell.metadata.items() if key in ("tags", "jupyter")}
+        cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
+        for tag in FOLDED.keys() & set(cell.metadata.get("tags", [])):
+            cell.metadata["jupyter"] = cell.metadata.get("jupyter", {}) | FOLDED[tag]
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     nbformat.write(notebook, path)

@@ -7,6 +7,7 @@ import logging
 import re
 import sys
 import time
+from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from erd3ro.cli.notebooks import shipped
 from erd3ro.runs.cluster import connect
 from erd3ro.runs.folder import draft_folder, publish
 from erd3ro.runs.manifest import earlier_manifest, new_manifest
+from erd3ro.runs.parameters import read_literal
 from erd3ro.solvers import SOLVERS, backend
 
 OPTIONS = ("profile", "solver", "time_limit", "workers", "scheduler")
@@ -99,11 +101,9 @@ def _settings(arguments: argparse.Namespace, known: set[str]) -> dict[str, Any]:
             raise ValueError(f"set {name} with --{name.replace('_', '-')}, not with -p")
         if name not in known:
             choices = ", ".join(sorted(known - {*OPTIONS, "out"}))
-            raise ValueError(f"no chosen notebook has the parameter {name!r}; choose from {choices}")
-        try:
-            settings[name] = ast.literal_eval(text)
-        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            settings[name] = float(text) if text == "inf" else text  # no literal, but papermill reads it
+            hint = "".join(f". Did you mean {near}?" for near in get_close_matches(name.lower(), known, n=1))
+            raise ValueError(f"no chosen notebook has the parameter {name!r}; choose from {choices}{hint}")
+        settings[name] = read_literal(text)
     return settings
 
 

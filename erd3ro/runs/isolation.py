@@ -12,37 +12,45 @@ import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import cloudpickle
 
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+EXIT_SECONDS = 10  # for a child that has stopped answering to end by itself
 
 Reply = bytes | str  # the pickled value, or what went wrong
 
 
 class _Child:
-    def __init__(self, code: str) -> None:
+    def __init__(self, code: str, folder: str) -> None:
         self.code = code
         self.process = subprocess.Popen(
             [sys.executable, "-P", __file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD},
-            start_new_session=True,  # Ctrl-C must not turn a solve into a finished, interrupted one
+            cwd=folder,
+            # Ctrl-C must not turn a solve into a finished, interrupted one, on POSIX or on Windows.
+            start_new_session=os.name == "posix",
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
-    def ask(self, call: bytes) -> Reply:
+    def ask(self, call: bytes, folder: str) -> Reply:
         assert self.process.stdin and self.process.stdout
         try:
-            pickle.dump((os.getcwd(), sys.path, call), self.process.stdin)
+            pickle.dump((folder, sys.path, call), self.process.stdin)
             self.process.stdin.flush()
             return pickle.load(self.process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            status = self.process.wait()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(EXIT_SECONDS)
+            self.stop()
+            status = self.process.returncode
             return f"crashed: {signal.strsignal(-status) if status < 0 else f'exit status {status}'}"
 
     def stop(self) -> None:
@@ -57,20 +65,29 @@ _children: set[_Child] = set()
 
 def call_isolated(index: int, call: bytes, code: str) -> tuple[int, Reply]:
     """Run a pickled call in a child that has loaded the source whose digest is `code`."""
-    child = _take(code)
-    reply = child.ask(call)
+    with _working_folder() as folder:
+        child = _take(code, folder)
+        reply = child.ask(call, folder)
     _idle.put(child)
     return index, reply
 
 
-def _take(code: str) -> _Child:
+def _working_folder() -> AbstractContextManager[str]:
+    """Ours, or an empty one if ours has been deleted, as can happen to a long-lived Dask worker."""
+    try:
+        return nullcontext(os.getcwd())
+    except FileNotFoundError:
+        return tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+
+
+def _take(code: str, folder: str) -> _Child:
     with suppress(queue.Empty):
         while child := _idle.get_nowait():
             if child.code == code and child.process.poll() is None:
                 return child
             child.stop()
             _children.discard(child)
-    child = _Child(code)
+    child = _Child(code, folder)
     _children.add(child)
     return child
 

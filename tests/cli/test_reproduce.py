@@ -1,6 +1,7 @@
 """`erd3ro reproduce` and `erd3ro notebooks`, with papermill and a real kernel on small notebooks."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -58,8 +59,8 @@ def test_a_notebook_gets_what_it_declares_and_runs_in_this_environment(small, mo
 
 
 def test_infinity_is_spelt_as_for_papermill(small):
-    assert main(["reproduce", "--only", "4", "-p", "anything", "inf"]) == 0
-    assert (small / "runs" / "default" / "study.txt").read_text() == "[0, inf]"
+    assert main(["reproduce", "--only", "4", "-p", "anything", "[1, inf]", "-p", "seed", "inf"]) == 0
+    assert (small / "runs" / "default" / "study.txt").read_text() == "[inf, [1, inf]]"
 
 
 def test_a_failing_notebook_is_named_with_its_error(small, capfd):
@@ -99,6 +100,7 @@ def test_only_a_finished_notebook_replaces_a_finished_one(small):
     assert {path.name: path.read_bytes() for path in out.glob("earlier/*/*")} == after
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_notebook_without_a_traceback(small):
     code = """
 import pathlib, signal, sys
@@ -122,6 +124,7 @@ sys.exit(main(["reproduce", "--only", "slow"]))
             ["-p", "sead", "2"],
             "no chosen notebook has the parameter 'sead'; choose from anything, ending, seed",
         ),
+        (["-p", "Sizs", "[2]"], "Did you mean sizes?"),
         (["-p", "time_limit", "2"], "with --time-limit"),
         (["--time-limit", "nan"], "positive number"),
         (["--workers", "0"], "at least 1"),
@@ -148,3 +151,20 @@ def test_copying_the_notebooks_keeps_edits(small):
     assert main(["notebooks", str(folder)]) == 0
     assert edited.read_text() == "mine"
     assert removed.read_bytes() == (small / "source" / removed.name).read_bytes()
+
+
+def test_a_copied_notebook_passes_nbval_despite_its_progress_bars(small, repository):
+    cell = new_code_cell("import sys\nprint('50%', file=sys.stderr)", execution_count=1)
+    nbformat.write(new_notebook(cells=[cell]), small / "source" / "05_progress.ipynb")
+    assert main(["notebooks", "mine"]) == 0
+    assert (small / "mine/conftest.py").read_text() == (repository / "notebooks/conftest.py").read_text()
+    nbval = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "05_progress.ipynb"]
+    done = subprocess.run(nbval, cwd=small / "mine", capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_conftest_of_the_users_is_kept_and_told_what_it_lacks(small, capsys):
+    (small / "conftest.py").write_text("# mine")
+    assert main(["notebooks", "."]) == 0
+    assert (small / "conftest.py").read_text() == "# mine"
+    assert "def pytest_collectstart" in capsys.readouterr().out

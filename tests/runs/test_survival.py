@@ -14,6 +14,8 @@ from distributed import Client
 
 from erd3ro.runs import Run, cluster
 
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
 STUDY = """
 import os, time
 from pathlib import Path
@@ -49,9 +51,9 @@ def start(tmp_path):
     """Start Python processes that end with the test."""
     processes = []
 
-    def start(*arguments):
+    def start(*arguments, folder=tmp_path):
         command = [sys.executable, *map(str, arguments)]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True))
+        processes.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True))
         return processes[-1]
 
     yield start
@@ -60,19 +62,19 @@ def start(tmp_path):
             process.kill()
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("blow", ["SIGKILL", "SIGINT"])
 def test_a_killed_run_leaves_no_orphan_and_resumes(tmp_path, start, blow):
     study = start("-c", "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + STUDY)
     wait_for(lambda: len(list(tmp_path.glob("started-*"))) == 5)
     wait_for(lambda: len(list(tmp_path.glob("out/tasks/*.task"))) == 3)
     children = psutil.Process(study.pid).children()
-    study.send_signal(blow)
+    study.send_signal(signal.Signals[blow])
     assert study.wait(60) != 0
     assert len(children) >= 2
     wait_for(lambda: all(map(has_ended, children)))
 
     (tmp_path / "go").touch()
-    sharing_the_folder = [start("-c", STUDY) for _ in range(2 if blow == signal.SIGKILL else 1)]
+    sharing_the_folder = [start("-c", STUDY) for _ in range(2 if blow == "SIGKILL" else 1)]
     for resumed in sharing_the_folder:
         assert json.loads(resumed.communicate()[0]) == [n * n for n in range(8)]
     assert len(list(tmp_path.glob("started-[012]-*"))) == 3
@@ -84,9 +86,9 @@ def test_a_dask_cluster_survives_a_killed_worker_and_reports_a_killed_scheduler(
     common = [*loopback, "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
     scheduler = start("-m", "distributed.cli.dask_scheduler", "--port", 0, *common)
     wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-    workers = [
-        start("-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *common) for _ in range(2)
-    ]
+    (home := tmp_path / "home").mkdir()
+    worker = ["-m", "distributed.cli.dask_worker", "--nthreads", 1, "--no-nanny", *common]
+    workers = [start(*worker, folder=home) for _ in range(2)]
     address = json.loads(file.read_text())["address"]
     with Client(address) as client:
         client.wait_for_workers(2, timeout=120)
@@ -108,6 +110,9 @@ def test_a_dask_cluster_survives_a_killed_worker_and_reports_a_killed_scheduler(
         outcomes = study.result()
     assert [o.value for o in outcomes] == [None if n == 5 else (n * n, workers[1].pid) for n in range(8)]
     assert outcomes[5].error.startswith("crashed")
+
+    home.rmdir()  # the workers' working folder
+    assert run.map(lambda: os.listdir(os.getcwd()), [{}]) == [({}, [], None)]
 
     def kill(pid):
         os.kill(pid, signal.SIGKILL)
