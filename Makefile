@@ -46,5 +46,5 @@ $(VENV)/.notebooks: pyproject.toml constraints.txt | $(BIN)/pip
 	touch $@
 
 $(VENV)/.everything: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) ".[notebooks,gurobi,dask,benchmarks,dev]"
+	$(INSTALL) ".[notebooks,gurobi,dask,benchmarks,book,dev]"
 	touch $@ $(VENV)/.notebooks
