@@ -15,11 +15,11 @@ from erd3ro.runs import Run
 
 
 def measure_networks(run: Run, parameters: Mapping[str, Any]) -> pd.DataFrame:
-    """Figure 1 with a fixed radius, in the networks that its notebook draws from `seed` onwards."""
+    """Figure 1 with a fixed radius, in the worlds of `seed` onwards. `networks` counts those worlds."""
     ball = {"radius": float(parameters["radius"]), **ball_of(parameters)}
     redraw = partial(redraw_figure1, setting=setting_of(parameters), **ball)
     tasks = [{"seed": parameters["seed"] + k} for k in range(parameters["networks"])]
-    outcomes = succeeded(run.map(redraw, tasks, title="Figure 1 in other networks"))
+    outcomes = succeeded(run.map(redraw, tasks, title="Figure 1 in other worlds"))
     return pd.DataFrame(row for outcome in outcomes for row in outcome.value)
 
 

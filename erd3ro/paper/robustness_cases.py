@@ -1,10 +1,10 @@
-"""The cases in which radii are compared. Each is a fitted model beside a truth that marks its decisions.
+"""The cases in which radii are compared. Each is a fitted model, and the truth that scores its decisions.
 
 Four are the paper's case study, in the worlds of the claims. Three are a shop that loses unmet demand,
 
     Y = 320 - 20 price + noise,    noise ~ N(0, 30²),
 
-and differ in how thin the history is.
+and differ in how much their history says about the price.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ SHOPS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {  # the past pr
 }
 CASES = [*CASE_STUDY, *SHOPS]
 UNIT_COST, SHOP_PRICES, SPREAD, BANDWIDTH = 4.0, (4.0, 14.0), 30.0, 0.5
-# Evenly spaced quantiles, so that a mark has no luck in it.
+# Evenly spaced quantiles, so that a true cost has no sampling error.
 SHOP_NOISE = SPREAD * stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
 
 
@@ -74,7 +74,7 @@ def shop_demand(price: ArrayLike) -> np.ndarray:
 
 
 def shop(name: str, seed: tuple[int, int]) -> Case:
-    """It is neutral to risk. Its residuals are jackknifed, so that a small window cannot flatter itself."""
+    """It is neutral to risk. Its residuals are jackknifed, since a small window understates its errors."""
     rng = np.random.default_rng((*seed, HISTORY))
     prices = SHOPS[name](rng)
     regressor = er.KernelRegression(bandwidth=BANDWIDTH) if name == FEW_WEEKS else None

@@ -40,7 +40,10 @@ def turning_price(network: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`networks` is from `robustness.measure_networks`, and `rules` from `robustness.measure_rules`."""
+    """`networks` is from `robustness.measure_networks`, and `rules` from `robustness.measure_rules`.
+
+    In these names and in the stored columns, `network` is the seed of a world, and not a neural network.
+    """
 
     parameters: Mapping[str, Any]
     networks: pd.DataFrame
@@ -53,10 +56,10 @@ class Results:
         return cls(committed.parameters("robustness", folder), networks, rules)
 
     def taxes(self) -> pd.DataFrame:
-        """By regressor and network: the fitted price's `error` in percent, and what the fixed radius does.
+        """By regressor and world: the fitted price's `error` in percent, and what the fixed radius does.
 
-        `gain` is the regret saved, and `gap` the same saving as Figure 1 measures it. The fitted price
-        is `subsidised` if it is below the turning price.
+        `gain` is the cost saved, in percent of the true optimum. `gap` is the same saving in percent of the
+        cost without a radius, as Figure 1 measures it. A price below the turning price is `subsidised`.
         """
         means = self.networks.groupby(["regressor", "network"]).mean()
         saved = means.plain - means.robust
@@ -70,11 +73,11 @@ class Results:
         return pd.DataFrame(columns).round(ROUNDING)
 
     def likeness(self) -> pd.DataFrame:
-        """Each network's gaps, as shares of the paper's."""
+        """Each world's gaps, as shares of the paper's."""
         return self.taxes().gap.unstack("regressor") / quoted_gaps()
 
     def pictures(self) -> pd.DataFrame:
-        """On how many networks each part of the paper's picture appears, with Wilson's interval."""
+        """In how many worlds each part of the paper's picture appears, with Wilson's interval."""
         likeness = self.likeness()
         events = {f"the radius helps {name}": likeness[name] > 0 for name in LETTERS}
         events |= {f"a gap with {name}": likeness[name] >= ABSENT for name in LETTERS}
@@ -83,7 +86,7 @@ class Results:
         return pd.DataFrame.from_dict(rows, "index", columns=["networks", "of", "percent", "low", "high"])
 
     def most_alike(self) -> int:
-        """The network whose lesser gap is the greatest share of the paper's."""
+        """The world whose lesser gap is the greatest share of the paper's."""
         return int(self.likeness().min(axis=1).idxmax())
 
     def regrets(self, case: str) -> pd.DataFrame:

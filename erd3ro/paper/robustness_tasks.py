@@ -41,7 +41,7 @@ class Design:
 def redraw_figure1(
     seed: int, setting: Setting, radius: float, order: float, norm: float
 ) -> list[dict[str, Any]]:
-    """Figure 1 in the network of `seed`, with a fixed radius: a row of means for each regressor and size."""
+    """Figure 1 in the world of `seed`, with a fixed radius: a row of means for each regressor and size."""
     world, rows = CaseStudy.draw(seed), []
     for n, r, regressor in itertools.product(SIZES, range(HISTORIES), ("OLS", "kernel")):
         model = er.ResidualModel(REGRESSORS[regressor]()).fit(*world.history(n, (seed, r)))
@@ -104,7 +104,7 @@ def _radii(
 def _tuned(
     case: Case, radii: Sequence[float | er.StandardErrors], order: float, design: Design
 ) -> float | er.StandardErrors | None:
-    """By K-fold, whose judge is fitted to other rows than the decision. None if no fold can be scored."""
+    """By K-fold, which scores a decision with a model of other rows. None if no fold can be scored."""
     options: dict[str, Any] = {"order": order, "norm": design.norm, "risk": case.risk, "folds": design.folds}
     try:
         return er.tune_radius(

@@ -7,6 +7,7 @@ from scipy import stats
 
 import erd3ro as er
 from erd3ro.paper import robustness_cases as cases
+from erd3ro.paper import robustness_report as report
 from erd3ro.paper import robustness_tasks as tasks
 from erd3ro.paper.case_study import DEFAULT, CaseStudy, Setting
 from erd3ro.paper.evidence import Evidence
@@ -77,5 +78,9 @@ def test_the_papers_picture_needs_a_gap_with_both_regressors():
     rows = [{"network": k, "regressor": name, "robust": cost} | same for (k, name), cost in robust.items()]
     results = Results({}, pd.DataFrame(rows), pd.DataFrame())
     assert results.pictures().networks.tolist() == [2, 2, 2, 1, 1]
+    assert report.worlds_table(results).to_numpy()[[0, -1], :2].tolist() == [
+        ["some gain with OLS", "2 of 2"],
+        ["a clear gain with both, as in the paper", "1 of 2"],
+    ]
     assert results.most_alike() == 1
     assert results.taxes().loc["OLS", 0][["error", "gain", "gap"]].tolist() == [25, 25, 50]
