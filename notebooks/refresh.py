@@ -21,7 +21,11 @@ def refresh(path: Path) -> None:
             cell.outputs, cell.execution_count = [], None
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(
-            notebook, kernel_name="python3", kernel_manager_class=CurrentKernel, coalesce_streams=True
+            notebook,
+            kernel_name="python3",
+            kernel_manager_class=CurrentKernel,
+            coalesce_streams=True,
+            store_widget_state=False,
         ).execute(cwd=folder)
     notebook.metadata = {"kernelspec": KERNELSPEC, "language_info": {"name": "python"}}
     for cell in notebook.cells:
@@ -30,6 +34,8 @@ def refresh(path: Path) -> None:
             cell.metadata["jupyter"] = cell.metadata.get("jupyter", {}) | FOLDED[tag]
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            for output in cell.outputs:  # a widget needs a live kernel; its still picture stays
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     nbformat.write(notebook, path)
 
 
