@@ -1,31 +1,40 @@
 """Turn one deterministic scenario, written in a modelling tool, into a two-stage problem.
 
-LP and MPS files are parsed here because SCIP's readers refuse the LP files of gurobipy (brackets in
-names) and of Pyomo (its squares), and give no usable error for a malformed file.
+A reader for each tool or file format gives a `WrittenModel`. `names` finds the caller's variables in it,
+`tidying` removes what the tool added, and `stages` sorts the terms into the problem's matrices.
 """
 
-import bz2
-import codecs
-import gzip
 import os
-import re
-import zlib
+import sys
 from math import isfinite
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from erd3ro.problems.importing.lp import read_lp
-from erd3ro.problems.importing.mps import read_mps
-from erd3ro.problems.importing.names import find
+from erd3ro.problems.importing.files import read_file
+from erd3ro.problems.importing.linopy_reader import read_linopy
+from erd3ro.problems.importing.names import Names
+from erd3ro.problems.importing.pulp_reader import read_pulp
 from erd3ro.problems.importing.stages import split_into_stages
 from erd3ro.problems.importing.tidying import remove_auxiliaries
-from erd3ro.solvers.model_reader import read_model
+from erd3ro.solvers.gurobi_reader import read_gurobi
+from erd3ro.solvers.scip_reader import read_scip
 from erd3ro.solvers.written_model import WrittenModel
 
-READERS = {".lp": read_lp, ".mps": read_mps}
-OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
-MOST_BYTES = 20_000_000  # unpacked: about a million nonzeros, which take a gigabyte to read
+
+def _read_pyomo(block: Any, _library: Any) -> WrittenModel:
+    from erd3ro.problems.importing.pyomo_reader import read_pyomo  # it imports Pyomo
+
+    return read_pyomo(block)
+
+
+TOOLS = [  # a library, the class of its models, and their reader
+    ("pyscipopt", "Model", read_scip),
+    ("gurobipy", "Model", read_gurobi),
+    ("pyomo.core.base.block", "BlockData", _read_pyomo),
+    ("pulp", "LpProblem", read_pulp),
+    ("linopy", "Model", read_linopy),
+]
 
 
 def problem_arguments(
@@ -37,44 +46,34 @@ def problem_arguments(
     constant: float = 0,
 ) -> dict[str, Any]:
     """The arguments of `TwoStageProblem`. A variable in neither `first_stage` nor `uncertain` is recourse."""
-    written = read_file(Path(model)) if isinstance(model, str | os.PathLike) else read_model(model)
-    _complete_objective(written, maximize, constant)
-    decisions = find("first_stage", first_stage, written)
-    entries = find("uncertain", uncertain, written)
-    influencing = find("influence", influence, written)
+    written = _read(model)
+    names = Names(written)
+    decisions = names.find("first_stage", first_stage)
+    entries = names.find("uncertain", uncertain)
+    influencing = names.find("influence", influence)
     if not decisions or not entries:
         raise ValueError("first_stage and uncertain must each name at least one variable.")
     for name in decisions.keys() & entries.keys():
         raise ValueError(f"{decisions[name]!r} is in both first_stage and uncertain. List it in one.")
     for name in influencing.keys() - decisions.keys():
         raise ValueError(f"influence names {influencing[name]!r}, which is not in first_stage. Add it there.")
+    written.finish(list(decisions), list(entries))
+    _complete_objective(written, maximize, constant)
     remove_auxiliaries(written, set(decisions), set(entries))
     return split_into_stages(written, decisions, entries, list(influencing))
 
 
-def read_file(path: Path) -> WrittenModel:
-    opener = OPENERS.get(path.suffix.lower())
-    reader = READERS.get((path.with_suffix("") if opener else path).suffix.lower())
-    if reader is None:
-        raise ValueError(f"{path} is not an LP or MPS file. Give one whose name ends in .lp or .mps.")
-    with (opener or open)(path, "rb") as file:
-        try:
-            if len(content := file.read(MOST_BYTES + 1)) > MOST_BYTES:
-                raise ValueError(
-                    f"it holds over {MOST_BYTES // 10**6} MB. Write one scenario only, or give the matrices."
-                )
-            return reader(re.split(r"\r\n?|\n", _decode(content)))  # splitlines() breaks at more than these
-        except (ValueError, OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{path}: {error}") from None
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:  # only names can differ, and the caller's must then match them
-        return content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+def _read(model: Any) -> WrittenModel:
+    if isinstance(model, str | os.PathLike):
+        return read_file(Path(model))
+    for module, kind, reader in TOOLS:
+        library = sys.modules.get(module)  # whoever holds such a model has imported its library
+        if isinstance(model, getattr(library, kind, ())):
+            return reader(model, library)
+    raise TypeError(
+        f"model is a {type(model).__module__}.{type(model).__name__}. Give a Pyomo, PuLP, linopy, gurobipy "
+        "or PySCIPOpt model, or write yours to an LP or MPS file and give the path."
+    )
 
 
 def _complete_objective(model: WrittenModel, maximize: bool | None, constant: float) -> None:

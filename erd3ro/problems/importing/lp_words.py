@@ -1,13 +1,24 @@
 """Cut an LP file into sections and tokens.
 
-By the format's rules `rush-order` is a difference, `2nd` a product and `gen` a heading, yet modelling tools
-write such names as they are. They also space every token, so in their files a word is never split.
+By the format's rules `gen` is a heading, yet modelling tools write a variable of that name as it is. So
+it matters which tool wrote the file.
 """
 
 import re
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby, islice
 from typing import NamedTuple
+
+from erd3ro.problems.importing.lp_names import (
+    NAME,
+    NUMBER,
+    TOKEN,
+    hyphenated_names,
+    is_arithmetic,
+    names_in,
+    written_names,
+)
+from erd3ro.solvers.written_model import outside_the_class
 
 Lines = list[tuple[int, str]]  # each with its number
 
@@ -20,28 +31,20 @@ WRITER = re.compile(  # how each begins its files
 PULP_HEADINGS = {"Bounds", "Generals", "Binaries", "End"}  # PuLP indents neither these nor its integers
 SECTION = re.compile(
     r"""(?: (?P<minimize>min(?:imi[sz]e|imum)?) | (?P<maximize>max(?:imi[sz]e|imum)?)
-    | (?P<other>general\s+constraints?|gen\s*cons|semi-?continuous|semis?|sos|pwlobj|user\s+cuts)
+    | (?P<other>general\s+constraints?|gen\s*cons|semi-?continuous|semis?|sos|pwlobj|user\s+cuts
+        |nonlinear\s+(?:constraints|objective))
     | (?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s+\d$)?) | (?P<bounds>bounds?)
     | (?P<binary>bin(?:ary|aries)?) | (?P<integer>gen(?:erals?)?|integers?) | (?P<end>end)
     )(?:$|\s++(?![:<>=]|free$))""",
     re.IGNORECASE | re.VERBOSE,
 )
-NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
-LETTER = r"[^-+*^<>=:\s\[\]]"
-INDEX = r"\[[^\s\]]{0,255}+\]|\([^\s)]{0,255}+\)"  # as in x[a-b,1], where a sign is part of the name
-NAME = rf"(?![\d.]){LETTER}(?:{INDEX}|{LETTER})*+"
-TOKEN = re.compile(
-    rf"""(?P<label>{NAME}|\d\w{{0,255}}+)\s*: | (?P<implies>->) | (?P<sign>[-+])
-    | (?P<sense>[<>]=?|=[<>=]?) | (?P<open>\[) | (?P<half>\]\s*/\s*2(?:\.0*)?(?!\S)) | (?P<close>\])
-    | (?P<times>\*) | (?P<power>\^) | (?P<number>{NUMBER}) | (?P<name>{NAME}) | (?P<stray>\S)""",
-    re.IGNORECASE | re.VERBOSE,
-)
 SYNTAX = re.compile(
     rf"[-+*^\[\]]|\]?/2?|\^2|[<>=]{{1,2}}|->|[-+]?{NUMBER}|[-+]inf(?:inity)?|.*:", re.IGNORECASE
 )
-# By the format's rules these are names, but a person who writes one means arithmetic.
-ARITHMETIC = re.compile(r"[(/].*|.*[−–—×·≤≥].*|[^(]*\).*|.*\([^)]*|[^(\[]*/[\d.]+")
-HYPHENATED = re.compile(rf"{NAME}(?:-{NAME})++")
+PLAIN = re.compile(NAME)
+SIMPLE = re.compile(rf"[-+]|[<>]=?|=|[-+]?{NUMBER}", re.IGNORECASE)
+GLPK_CONSTANT = re.compile(rf"\\\* constant term = ([-+]?{NUMBER}) \*\\")  # it writes that as a comment
+SCIP_LEFT_OUT = re.compile(r"\\ +\[(\w+)\] <(.*?)>:")  # and SCIP a constraint that the format cannot hold
 
 
 class Token(NamedTuple):
@@ -51,24 +54,44 @@ class Token(NamedTuple):
 
 
 class Words:
-    def __init__(self, lines: list[str]) -> None:
-        start = WRITER.match("\n".join(lines[:9]) + "\n")
+    def __init__(self, lines: Iterable[str]) -> None:
+        lines = iter(lines)
+        opening = list(islice(lines, 9))
+        start = WRITER.match("\n".join(opening) + "\n")
         self.writer = start and start.lastgroup
+        self.constant = 0.0  # of the objective, from a comment
+        self.lines = list(self._code(chain(opening, lines)))
+        every = {word for _, line in self.lines for word in _after_heading(line).split()}
+        words = {word for word in every if not SYNTAX.fullmatch(word)}
+        plain = {word for word in words if PLAIN.fullmatch(word)}
+        whole = (
+            written_names(words - plain, plain, self.writer, self.lines)
+            if self.writer
+            else hyphenated_names(words - plain, plain)
+        )
+        self.names = plain | whole | names_in(words - plain - whole)
+        self.whole = whole | plain if self.writer else whole
+        if not self.writer:
+            self.arithmetic = {name for name in self.names if is_arithmetic(name, self.names)}
+            plain -= self.arithmetic
+        # Most lines hold only names, numbers and signs. Each such word is cut into tokens just once.
+        self.known = {word: [("name", word)] for word in plain | whole}
+        for word in filter(SIMPLE.fullmatch, every - words):
+            self.known[word] = [(str(match.lastgroup), match[0]) for match in TOKEN.finditer(word)]
+
+    def _code(self, lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+        """The lines that hold more than a comment."""
         comment = re.compile(r"(?<!\S)\\.*" if self.writer else r"\\.*")
-        code = (comment.sub("", line).rstrip() for line in lines)
-        if self.writer == "scip":
-            code = (line.replace("^2", " ^2") for line in code)
-        self.lines = [(number, line) for number, line in enumerate(code, 1) if line]
-        words = {word: number for number, line in self.lines for word in _after_heading(line).split()}
-        words = {word: number for word, number in words.items() if not SYNTAX.fullmatch(word)}
-        self.whole = set(words) if self.writer else _hyphenated_names(set(words))
-        self.names = self.whole | _names_in(words.keys() - self.whole)
-        for word, number in words.items() if self.writer else ():
-            if (parts := _names_in({word})) and word not in parts and parts <= self.whole:
-                raise ValueError(
-                    f"line {number}: {word[:60]!r} may be one name or an expression. Rename that variable, "
-                    "or put spaces between the expression's parts."
-                )
+        for number, line in enumerate(lines, 1):
+            if "\\" in line:
+                if constant := GLPK_CONSTANT.match(line):
+                    self.constant += float(constant[1])
+                if self.writer == "scip" and (left_out := SCIP_LEFT_OUT.match(line)):
+                    what = f"line {number}: constraint {left_out[2]!r} is of the kind {left_out[1]!r}"
+                    raise outside_the_class(what, "Write it as linear constraints.")
+                line = comment.sub("", line)
+            if line := line.rstrip():
+                yield number, line.replace("^2", " ^2") if self.writer == "scip" else line
 
     def sections(self) -> list[tuple[str, Lines]]:
         number, first = self.lines[0] if self.lines else (1, "")
@@ -112,23 +135,32 @@ class Words:
         raise ValueError(f"line {number}: {word!r} may be a variable or a heading. Indent it, or rename it.")
 
     def tokens(self, body: Lines) -> Iterator[Token]:
+        """Those of a section, and then its end for ever."""
+        known = self.known
         for number, text in body:
             words = text.split()
             if words and words[0].endswith(":") and words[0].count(":") == 1:
                 yield Token("label", words.pop(0)[:-1] or ":", number)
-            for is_whole, run in groupby(words, self.whole.__contains__):
-                if is_whole:
-                    yield from (Token("name", word, number) for word in run)
-                else:
-                    for match in TOKEN.finditer(" ".join(run)):
-                        kind = str(match.lastgroup)
-                        if kind == "name" and not self.writer and ARITHMETIC.fullmatch(match[kind]):
-                            raise ValueError(
-                                f"line {number}: {match[kind][:60]!r} would be read as a name. An LP file "
-                                "has no brackets or division: multiply out, and use plain + - <= >= signs."
-                            )
-                        yield Token(kind, match[kind], number)
-        yield Token("stop", "the section's end", body[-1][0])
+            if all(map(known.__contains__, words)):
+                yield from [Token(kind, part, number) for word in words for kind, part in known[word]]
+            else:
+                yield from self._cut(words, number)
+        while True:
+            yield Token("stop", "the section's end", body[-1][0])
+
+    def _cut(self, words: list[str], number: int) -> Iterator[Token]:
+        for is_whole, run in groupby(words, self.whole.__contains__):
+            if is_whole:
+                yield from (Token("name", word, number) for word in run)
+                continue
+            for match in TOKEN.finditer(" ".join(run)):
+                kind = str(match.lastgroup)
+                if kind == "name" and not self.writer and match[kind] in self.arithmetic:
+                    raise ValueError(
+                        f"line {number}: {match[kind][:60]!r} would be read as a name. An LP file "
+                        "has no brackets or division: multiply out, and use plain + - <= >= signs."
+                    )
+                yield Token(kind, match[kind], number)
 
 
 def indent(line: str) -> int:
@@ -138,14 +170,3 @@ def indent(line: str) -> int:
 def _after_heading(line: str) -> str:
     heading = SECTION.match(text := line.lstrip())
     return text[heading.end() :] if heading and text[heading.end() :][:1] not in [*"+-*^"] else text
-
-
-def _names_in(words: set[str]) -> set[str]:
-    return {match[0] for word in words for match in TOKEN.finditer(word) if match.lastgroup == "name"}
-
-
-def _hyphenated_names(words: set[str]) -> set[str]:
-    """In a file from any other hand, `a-b` is one name only if neither part occurs by itself."""
-    hyphenated = set(filter(HYPHENATED.fullmatch, words))
-    alone = _names_in(words - hyphenated)
-    return {word for word in hyphenated if alone.isdisjoint(_names_in({word}))}

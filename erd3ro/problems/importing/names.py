@@ -1,15 +1,24 @@
-"""Find the variables that the caller means, and show a model's names as its author wrote them."""
+"""Find the variables that the caller means, and show a model's names as its author wrote them.
+
+A name is first taken as it is spelt: for a variable, and else for a family. Only if neither exists is it
+matched by its letters and digits, since writers turn x[a,b] into x(a_b) or x_a_b_.
+"""
 
 import difflib
 import re
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
+from erd3ro.problems.importing.families import outsider
 from erd3ro.solvers.written_model import DUPLICATE, WrittenModel
 
 ADDED = re.compile(rf"(?:#|{DUPLICATE})(\d+)$")  # linopy's serial number, or ours
+MARKS = re.compile(r"[\W_]+")
+SEPARATORS = {*".,:;-@$ {<"}  # beside _, what may stand between a family's name and an index
+BRACKET = re.compile(r"[\[(]")
 MOST_COMPARED = 5000  # names searched for a near miss, which is slow
 
 
@@ -30,89 +39,177 @@ def told_apart(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def find(argument: str, given: Any, model: WrittenModel) -> dict[str, str]:
-    """The model's name for each variable -> the one to show, which is the caller's where there is one."""
-    respelt = defaultdict(list)  # writers turn x[a,b] into x(a_b) or x_a_b_
-    for name in model.variables:
-        respelt[_letters(shown(name))].append(name)
-    found: dict[str, str] = {}
-    for label in _labels(argument, [] if given is None else given, model):
-        # Pyomo writes Köln as K_ln, and linopy New York as NewYork.
-        spellings = label, label.encode("ascii", "replace").decode(), label.replace(" ", "")
-        matches = next(filter(None, (respelt[_letters(spelling)] for spelling in spellings)), [])
-        matches = (
-            [label] if label in model.variables else [m for m in matches if shown(m) == label] or matches
-        )
-        if len(matches) > 1:
-            raise ValueError(f"{argument} names {label!r}, which fits several variables. Name them apart.")
-        for name in matches or _family(argument, label, model):
-            if name in found:
-                raise ValueError(f"{argument} lists {shown(name)!r} twice. List each variable once.")
-            found[name] = label if matches else name
-    return found
+class Names:
+    def __init__(self, model: WrittenModel) -> None:
+        self.model = model
+        self.by_name = _grouped(model.variables, shown)
 
+    @cached_property
+    def by_stem(self) -> dict[str, list[str]]:
+        """`stock` -> every stock[...] and stock(...)."""
+        bracketed = filter(BRACKET.search, self.model.variables)
+        return _grouped(bracketed, lambda name: BRACKET.split(name, maxsplit=1)[0])
 
-def _labels(argument: str, given: Any, model: WrittenModel) -> Iterator[str]:
-    """The names in a name, a variable, or any ordered collection of them."""
-    if isinstance(given, Mapping):
-        given = (
-            given.keys() if all(isinstance(v, str | int | float) for v in given.values()) else given.values()
-        )
-    if isinstance(given, str):
-        yield from [str(given)] if given else []
-    elif hasattr(given, "tolist") and getattr(given, "shape", None) is not None:  # an array, Series or MVar
-        yield from _labels(argument, given.tolist(), model)
-    elif name := model.name_of(given) or getattr(given, "name", None) or getattr(given, "VarName", None):
-        yield str(name)
-    elif (
-        isinstance(given, Iterable) and not isinstance(given, set | frozenset) and not hasattr(given, "terms")
-    ):
-        for item in given:
-            yield from _labels(argument, item, model)
-    else:
-        raise TypeError(
-            f"{argument} must list variables or their names, in the order of your data, not {given!r}."
-        )
+    @cached_property
+    def by_prefix(self) -> dict[str, list[str]]:
+        """`stock` -> every stock_3 and stock_north, as PuLP and PySCIPOpt's matrices name them."""
+        found = defaultdict(list)
+        for name in self.model.variables:
+            for mark in MARKS.finditer(text := shown(name)):
+                ends = [i for i in range(*mark.span()) if text[i] == "_" or mark[0] in SEPARATORS]
+                for end in ends if mark.end() < len(text) else ():
+                    found[text[:end]].append(name)
+        return dict(found)
 
+    @cached_property
+    def by_letters(self) -> list[dict[str, list[str]]]:
+        """The spellings of variables, of stems and of prefixes that have the same letters."""
+        return [_grouped(index, _letters) for index in (self.by_name, self.by_stem, self.by_prefix)]
 
-def _family(argument: str, label: str, model: WrittenModel) -> list[str]:
-    """The variables `label[i]` or `label(i)`, or else `label_i`, as in PuLP and PySCIPOpt's matrices."""
-    members = [name for name in model.variables if _letters(re.split(r"[\[(]", name)[0]) == _letters(label)]
-    if not members:
-        members = [name for name in model.variables if _letters(name).startswith(f"{_letters(label)}_")]
-        others = model.variables.keys() - members
-        indices = {word for name in others for word in _letters(name).split("_")[1:]}
-        for name in members:
-            words = _letters(name).removeprefix(f"{_letters(label)}_").split("_")
-            if not all(word.isdecimal() or word in indices for word in words):
-                raise ValueError(
-                    f"{argument} names {label!r}, but {shown(name)!r} may or may not be of that family, as "
-                    "no other variable has its index. List the members one by one."
-                )
-    if not members:
-        near = ", ".join(difflib.get_close_matches(label, [*model.variables][:MOST_COMPARED], cutoff=0))
-        raise ValueError(
+    def find(self, argument: str, given: Any) -> dict[str, str]:
+        """The model's name for each variable -> the one to show, which is the caller's where there is one."""
+        found: dict[str, str] = {}
+        for label in self._labels(argument, [] if given is None else given):
+            members, is_family = self._meaning(argument, label)
+            if is_family and not self.model.is_ordered:
+                members = _in_order(argument, label, members)
+            for name in members:
+                if name in found:
+                    raise ValueError(f"{argument} lists {shown(name)!r} twice. List each variable once.")
+                found[name] = name if is_family else label
+        return found
+
+    def _labels(self, argument: str, given: Any) -> Iterator[str]:
+        """The names in a name, a variable, or any ordered collection of them."""
+        if isinstance(given, Mapping):
+            are_plain = all(isinstance(value, str | int | float) for value in given.values())
+            given = given.keys() if are_plain else given.values()
+        if isinstance(given, str):
+            yield from [str(given)] if given else []
+        elif (names := self.model.names_of(given)) is not None:
+            yield from names
+        elif hasattr(given, "tolist") and getattr(given, "shape", None) is not None:  # array, Series or MVar
+            yield from self._labels(argument, given.tolist())
+        elif name := getattr(given, "name", None) or getattr(given, "VarName", None):
+            yield str(name)
+        elif isinstance(given, Iterable) and not (
+            isinstance(given, set | frozenset) or hasattr(given, "terms")
+        ):
+            for item in given:
+                yield from self._labels(argument, item)
+        else:
+            raise TypeError(
+                f"{argument} must list variables or their names, in the order of your data, not {given!r}."
+            )
+
+    def _meaning(self, argument: str, label: str) -> tuple[list[str], bool]:
+        """The variables that a name stands for, and whether they are a family."""
+        if label in self.model.variables:
+            return [label], False
+        if label in self.model.families:
+            return self.model.families[label], True
+        if label in self.by_name:
+            return self._variable(argument, label, label), False
+        for stem in label, f"{label}_":  # PuLP calls a member with a pair for its index stock_(1,_2)
+            if stem in self.by_stem:
+                return self._bracketed(argument, stem), True
+        # A tool that keeps its own families has no others.
+        if label in self.by_prefix and not self.model.families:
+            return self._prefixed(argument, label), True
+        variables, stems, prefixes = self.by_letters
+        if spelling := _respelt(argument, label, variables):
+            return self._variable(argument, label, spelling), False
+        if spelling := _respelt(argument, label, stems):
+            return self._bracketed(argument, spelling), True
+        if not self.model.families and (spelling := _respelt(argument, label, prefixes)):
+            return self._prefixed(argument, spelling), True
+        raise self._unknown(argument, label)
+
+    def _variable(self, argument: str, label: str, spelling: str) -> list[str]:
+        if len(matches := self.by_name[spelling]) > 1:
+            raise ValueError(
+                f"{argument} names {label!r}, which fits several variables: {len(matches)} are called "
+                f"{spelling!r}. Name them apart, or give the variable itself."
+            )
+        return matches
+
+    def _bracketed(self, argument: str, stem: str) -> list[str]:
+        """stock[1] is a closer match than stock[1]_late, so the two are never taken together."""
+        members = self.by_stem[stem]
+        members = [name for name in members if shown(name).endswith(("]", ")"))] or members
+        if repeated := [name for name in map(shown, members) if len(self.by_name[name]) > 1]:
+            warnings.warn(
+                f"{argument} takes every variable of the family {stem!r}, and several are called "
+                f"{repeated[0]!r}. If these are two families, name them apart.",
+                stacklevel=6,
+            )
+        return members
+
+    def _prefixed(self, argument: str, prefix: str) -> list[str]:
+        members = self.by_prefix[prefix]
+        members = [name for name in members if name.startswith(f"{prefix}_")] or members
+        others = [*map(shown, self.model.variables.keys() - members)]
+        if doubt := outsider(prefix, [*map(shown, members)], others):
+            raise ValueError(
+                f"{argument} names {prefix!r}, but {doubt}. Give the variables, or list each name."
+            )
+        return members
+
+    def _unknown(self, argument: str, label: str) -> ValueError:
+        known = [*self.model.families, *self.by_name][:MOST_COMPARED]
+        near = ", ".join(difflib.get_close_matches(label, dict.fromkeys(known), cutoff=0))
+        advice = "A Pyomo Param can be named only if it has mutable=True."
+        if not self.model.families:
+            advice = (
+                'In a file, Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and '
+                "linopy with explicit_coordinate_names=True. gurobipy and HiGHS drop them all if one holds a "
+                "space."
+            )
+        return ValueError(
             f"{argument} names {label!r}, but the model has no such variable; the nearest are: {near}. "
-            'Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and linopy with '
-            "explicit_coordinate_names=True. gurobipy and HiGHS drop them all if one holds a space."
+            + advice
         )
-    return members if model.is_live else _in_order(argument, label, members)
+
+
+def _respelt(argument: str, label: str, spellings: dict[str, list[str]]) -> str | None:
+    """The one spelling that a writer could have made of the label."""
+    # Pyomo writes Köln as K_ln, and linopy New York as NewYork.
+    for text in label, label.encode("ascii", "replace").decode(), label.replace(" ", ""):
+        if matches := spellings.get(_letters(text)):
+            # Most writers replace each mark by one other, so x' becomes x_, and x stays x.
+            pattern = re.compile("".join(c if c.isalnum() else f"[{re.escape(c)}_()]" for c in text))
+            first, *rivals = [*filter(pattern.fullmatch, matches)] or matches
+            if rivals:
+                raise ValueError(
+                    f"{argument} names {label!r}, which fits several variables: it could mean {first!r} or "
+                    f"{rivals[0]!r}. Spell it as the model does."
+                )
+            return first
+    return None
+
+
+def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
 
 
 def _in_order(argument: str, label: str, members: list[str]) -> list[str]:
-    """A file need not keep the author's order, but numbers in the names tell it."""
+    """A file, or PuLP 3, need not keep the author's order, but numbers in the names tell it."""
     if all(map(ADDED.search, members)):
         return sorted(members, key=lambda name: int(ADDED.findall(name)[0]))
     if len({re.sub(r"\d+", "0", name) for name in members}) == 1:
         return sorted(members, key=lambda name: [*map(int, re.findall(r"\d+", name))])
     if argument != "first_stage":
         warnings.warn(
-            f"{argument} takes the family {label!r} in the file's order, {', '.join(members[:3])} and so on, "
-            "which may not be yours. If your data's columns have no names, list the members one by one.",
+            f"{argument} takes the family {label!r} in the order of first use, "
+            f"{', '.join(members[:3])} and so on, which may not be yours. If your data's columns have no "
+            "names, list the members one by one.",
             stacklevel=5,
         )
     return members
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name).strip("_")
+    return MARKS.sub("_", name).strip("_")

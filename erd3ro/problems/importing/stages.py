@@ -123,21 +123,22 @@ def _sort(terms: Terms, places: dict[str, tuple[str, int]], where: str) -> Sorte
     for names, value in terms.items():
         factors = sorted(places[name] for name in names)
         shape = "".join(role for role, _ in factors)
-        term = " * ".join(map(shown, names))
-        if not isfinite(value):
-            raise ValueError(f"{where} has the coefficient {value} on {term or 1}. Give a finite one.")
-        if len(shape) > 2:
-            raise outside_the_class(f"{where} has a higher power, {term}", "Multiply at most two variables.")
-        if shape not in SHAPES:
-            kind, remedy = "two uncertain variables", "Make their product an uncertain variable of its own."
-            if "w" in shape:
-                kind = "a recourse variable by a variable"
-                remedy = (
-                    "Rewrite the term, or add the variable to first_stage or uncertain if it belongs there."
-                )
-            raise outside_the_class(f"{where} multiplies {kind}, {term}", remedy)
+        if shape not in SHAPES or not isfinite(value):
+            raise _bad_term(where, " * ".join(map(shown, names)), shape, value)
         result[shape][tuple(i for _, i in factors)] = value
     return result
+
+
+def _bad_term(where: str, term: str, shape: str, value: float) -> ValueError:
+    if not isfinite(value):
+        return ValueError(f"{where} has the coefficient {value} on {term or 1}. Give a finite one.")
+    if len(shape) > 2:
+        return outside_the_class(f"{where} has a higher power, {term}", "Multiply at most two variables.")
+    kind, remedy = "two uncertain variables", "Make their product an uncertain variable of its own."
+    if "w" in shape:
+        kind = "a recourse variable by a variable"
+        remedy = "Rewrite the term, or add the variable to first_stage or uncertain if it belongs there."
+    return outside_the_class(f"{where} multiplies {kind}, {term}", remedy)
 
 
 def _constrains_a_decision(row: Row, shapes: set[str]) -> bool:

@@ -24,6 +24,9 @@ def remove_auxiliaries(model: WrittenModel, decisions: set[str], uncertain: set[
             for name in names:
                 uses[name].append(row)
     multiplied = {name for names in model.objective if len(names) > 1 for name in names}
+    # Each row is looked through once, since it may hold thousands of the variables below.
+    slacks = {_lone_variable(row, known) for row in model.rows for known in (decisions, uncertain)}
+    quadratic = {id(row) for row in model.rows if _is_epigraph(row, keep)}
     for name, variable in list(model.variables.items()):
         if name in keep or name in multiplied or variable.integer or len(uses[name]) != 1:
             continue
@@ -32,19 +35,23 @@ def remove_auxiliaries(model: WrittenModel, decisions: set[str], uncertain: set[
             continue
         if (name,) not in model.objective:
             # In a second-stage row it is recourse, such as the sales lost, and keeps its name.
-            if (
-                name.startswith(GUROBI_RANGE)
-                or _holds_only(row, name, decisions)
-                or _holds_only(row, name, uncertain)
-            ):
+            if name.startswith(GUROBI_RANGE) or name in slacks:
                 _absorb_slack(model, name, row)
-        elif (variable.lower, variable.upper) == (-inf, inf) and any(len(names) > 1 for names in row.terms):
-            _absorb_epigraph(model, name, row, keep)
+        elif (variable.lower, variable.upper) == (-inf, inf) and id(row) in quadratic:
+            _absorb_epigraph(model, name, row)
     model.rows = [row for row in model.rows if not _is_void(row)]
 
 
-def _holds_only(row: Row, slack: str, variables: set[str]) -> bool:
-    return all(names == (slack,) or variables.issuperset(names) for names in row.terms)
+def _lone_variable(row: Row, known: set[str]) -> str | None:
+    """The row's only variable that is not among the known ones, if there is just one."""
+    others = [names for names in row.terms if not known.issuperset(names)]
+    return others[0][0] if len(others) == 1 and len(others[0]) == 1 else None
+
+
+def _is_epigraph(row: Row, keep: set[str]) -> bool:
+    """It may be one if it has products. One of recourse variables is better refused under the row's name."""
+    products = [names for names in row.terms if len(names) > 1]
+    return bool(products) and all(map(keep.issuperset, products))
 
 
 def _is_void(row: Row) -> bool:
@@ -61,6 +68,8 @@ def _substitute_constants(model: WrittenModel, keep: set[str]) -> None:
     }
 
     def substituted(terms: Terms) -> Terms:
+        if all(map(fixed.keys().isdisjoint, terms)):
+            return terms
         result: Terms = {}
         for names, value in terms.items():
             factor = prod(fixed.get(name, 1.0) for name in names)
@@ -84,13 +93,12 @@ def _absorb_slack(model: WrittenModel, name: str, row: Row) -> None:
     row.lower, row.upper = row.lower - most, row.upper - least
 
 
-def _absorb_epigraph(model: WrittenModel, name: str, row: Row, keep: set[str]) -> None:
+def _absorb_epigraph(model: WrittenModel, name: str, row: Row) -> None:
     """SCIP's objective is linear, so a quadratic one is a free variable and a constraint that bounds it."""
     rate = model.objective[name,] / row.terms[name,]
     side = row.lower if rate > 0 else row.upper
-    products = [names for names in row.terms if len(names) > 1]
-    if abs(side) == inf or not all(keep.issuperset(names) for names in products):
-        return  # no epigraph, or one that is better refused under the constraint's name
+    if abs(side) == inf:
+        return  # the row does not hold the objective back
     for names, value in [*row.terms.items(), ((), -side)]:
         model.add(model.objective, -rate * value, *names)
     model.objective.pop((name,), None)

@@ -93,7 +93,7 @@ def test_mps_conventions():
         (read_lp, LP.replace("2x", "2,5 x"), "line 2"),
         (read_lp, LP.replace("tie: 3", "tie: bin = 1 -> 3"), "'tie' is an indicator"),
         (read_lp, LP.replace("General", "SOS\n s0: S1 :: x:1 y:2\nGeneral"), "'s0: S1"),
-        (read_lp, LP.replace("End", "Semicontinuous\ny\nEnd"), "'y' is a general, SOS or semi-cont"),
+        (read_lp, LP.replace("End", "Semicontinuous\ny\nEnd"), "'y' is general, SOS, semi-cont"),
         (read_mps, MPS.replace("x below", "x beneath"), "line 11: 'beneath' is not declared"),
         (read_mps, MPS.replace("cost 1", "cost one"), "line 10"),
         (read_mps, MPS.replace(" UP ", " SC "), "'x' is semi-continuous"),

@@ -21,7 +21,7 @@ from erd3ro.problems.importing import read_file
 
 SCALE = int(os.environ.get("ERD3RO_CASES", 1))
 FILES = Path(__file__).parent / "files"
-SOURCES = [(writer, kind) for writer in WRITERS for kind in ("lp", "mps")] + [("gurobipy", ""), ("scip", "")]
+SOURCES = [(writer, kind) for writer in WRITERS for kind in ("lp", "mps", "") if kind or writer != "highs"]
 
 
 def optimum_at(problem, y):

@@ -138,10 +138,15 @@ def with_highs(drawn, path):
     return path, list(m.getLp().col_names_), {}  # it numbers them all if it dislikes one
 
 
+def pulp_variable(problem, *arguments):
+    """PuLP 4 makes variables through their problem."""
+    return getattr(problem, "add_variable", pulp.LpVariable)(*arguments)
+
+
 def with_pulp(drawn, path):
     m, kinds = pulp.LpProblem("shop", -1 if drawn.maximize else 1), ["Continuous", "Integer"]
     v = [
-        pulp.LpVariable(n, finite(low), finite(high), kinds[whole])
+        pulp_variable(m, n, finite(low), finite(high), kinds[whole])
         for n, low, high, whole in drawn.variables()
     ]
     m += dot(drawn.c, v) + drawn.constant
@@ -152,6 +157,8 @@ def with_pulp(drawn, path):
         ):
             if row is not False:
                 m += row, f"{name}_{side}"
+    if path is None:
+        return m, v, {}
     (m.writeLP if path.suffix == ".lp" else m.writeMPS)(str(path))
     return path, v, {"constant": drawn.constant}
 
@@ -164,6 +171,8 @@ def with_pyomo(drawn, path):
     for name, terms, low, high in drawn.rows(v):
         m.add_component(name, pe.Constraint(expr=(finite(low), terms, finite(high))))
     m.goal = pe.Objective(expr=dot(drawn.c, v) + drawn.constant, sense=-1 if drawn.maximize else 1)
+    if path is None:
+        return m, v, {}
     m.write(str(path), io_options={"symbolic_solver_labels": True})
     return path, drawn.names, {}
 
@@ -176,6 +185,8 @@ def with_linopy(drawn, path):
             if np.isfinite(value):
                 m.add_constraints(terms, sense, value, name=f"{name}_{side}")
     m.add_objective(dot(drawn.c, v), sense="max" if drawn.maximize else "min")
+    if path is None:
+        return m, v, {"constant": drawn.constant}
     m.to_file(path, explicit_coordinate_names=True, progress=False)
     return path, drawn.names, {"constant": drawn.constant}
 
