@@ -160,7 +160,7 @@ def with_pulp(drawn, path):
     if path is None:
         return m, v, {}
     (m.writeLP if path.suffix == ".lp" else m.writeMPS)(str(path))
-    return path, v, {"constant": drawn.constant}
+    return path, [variable.name for variable in v], {"constant": drawn.constant}
 
 
 def with_pyomo(drawn, path):
