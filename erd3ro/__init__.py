@@ -21,6 +21,7 @@ from erd3ro.problems.ball import StandardErrors
 from erd3ro.problems.problem import TwoStageProblem
 from erd3ro.solution import Solution
 from erd3ro.solve import solve
+from erd3ro.views.exploring import explore
 from erd3ro_core.risk import MeanCVaR
 
 __version__ = "0.2.0"
@@ -39,6 +40,7 @@ __all__ = [
     "certificate_radius",
     "compare",
     "evaluate",
+    "explore",
     "extensive_form",
     "plan",
     "pricing_newsvendor",

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.spatial.distance import cdist
 
+from erd3ro.learning import ResidualModel
 from erd3ro.solution import Solution
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -55,6 +56,33 @@ def network_map(
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.1)
     ax.legend()
+    return ax
+
+
+def residuals(model: ResidualModel, outcome: str | int = 0, ax: Axes | None = None) -> Axes:
+    """A model's errors against its fitted values. A bend shows a poor fit, and a fan a need for a `scale`.
+
+    Parameters
+    ----------
+    model : ResidualModel
+        A fitted model.
+    outcome : str or int
+        The column of Y, by name or position.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    summary = model.summary()
+    names = list(summary.table.index)
+    if outcome not in names and outcome not in range(len(names)):
+        raise ValueError(f"There is no outcome {outcome!r}. Give a position, or one of {names}.")
+    name = outcome if isinstance(outcome, str) else names[outcome]
+    ax = ax or plt.subplots(figsize=(6, 3.5), layout="constrained")[1]
+    ax.scatter(summary.fitted[name], summary.observed[name] - summary.fitted[name], s=10, color=BLUE)
+    ax.axhline(0, color=GREY, lw=1)
+    ax.set(xlabel=f"fitted {as_text(name)}", ylabel="observed − fitted", title="Residuals against the fit")
     return ax
 
 
