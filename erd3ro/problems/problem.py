@@ -348,8 +348,9 @@ class TwoStageProblem(Remade, Displayed):
 
     def _family(self, name: Decision) -> list[int]:
         """The decision's position, or those of "stock[...]" for "stock"."""
-        members = [i for i, own in enumerate(self.names) if own.startswith(f"{name}[")]
-        return members if members and name not in self.names else [self.index(name)]
+        if not isinstance(name, str) or name in self.names:
+            return [self.index(name)]
+        return [i for i, own in enumerate(self.names) if own.startswith(f"{name}[")] or [self.index(name)]
 
     def _with(self, **first_stage: Any) -> TwoStageProblem:
         """A copy with another set of decisions. It has the same second stage, and shares that."""
