@@ -134,7 +134,8 @@ def starting_values(model: ResidualModel, x: Any) -> list:
         if seen.empty or not _is_measured(seen):
             values.append(next(iter(seen.value_counts().index.tolist()), None))
         else:
-            values.append(seen.sort_values().tolist()[len(seen) // 2])
+            median = seen.sort_values().tolist()[len(seen) // 2]
+            values.append(round(median, _decimals(seen.min(), seen.max())) if median % 1 else median)
     return values
 
 
@@ -158,17 +159,21 @@ def _labelled(label: str) -> dict[str, Any]:
     for opening in "\\(", "\\[", "\\begin":
         text = text.replace(opening, f"\\\u2060{opening[1:]}")
     text = text.replace("$", r"\$") if text.count("$") > 1 else text
-    layout = {"width": "310px"}
-    return {"description": text, "tooltip": label, "layout": layout, "style": {"description_width": "95px"}}
+    layout = {"width": "325px"}
+    return {"description": text, "tooltip": label, "layout": layout, "style": {"description_width": "110px"}}
 
 
 def _scale(low: float, high: float) -> dict[str, Any]:
     """Round ends and a round step, for a slider that spans `low` to `high`."""
-    decimals = -math.floor(math.log10((high - low or abs(high) or 1) / STEPS))
+    decimals = _decimals(low, high)
     step = 10.0**-decimals
     ends = round(math.floor(low / step) * step, decimals), round(math.ceil(high / step) * step, decimals)
     low, high = min(ends[0], low), max(ends[1], high)
     return {"min": low, "max": high, "step": step, "readout_format": f".{max(decimals, 0)}f"}
+
+
+def _decimals(low: float, high: float) -> int:
+    return -math.floor(math.log10((high - low or abs(high) or 1) / STEPS))
 
 
 def _is_measured(column: pd.Series) -> bool:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from erd3ro.analysis.scoring import scenario_costs, scenarios_at
-from erd3ro.display import counted, number, shortened
+from erd3ro.display import counted, listed, number, shortened
 from erd3ro.engine.instance.alignment import align
 from erd3ro.engine.recourse.sharing import one_call
 from erd3ro.learning import NoPrediction, ResidualModel
@@ -34,6 +34,7 @@ class Picture:
 
     curve: pd.Series
     along: str
+    held: list[str]  # the decisions that stay as chosen along the curve
     past: np.ndarray  # that decision's values in the history
     chosen: tuple[float, float]
     outcomes: pd.DataFrame
@@ -57,6 +58,7 @@ class Picture:
         return cls(
             curve=cost_curve(problem, model, x, options, solution, along, past),
             along=problem.names[along],
+            held=[problem.names[i] for i in problem.influence if i != along],
             past=past,
             chosen=(solution.decisions.iloc[along], solution.objective),
             outcomes=pd.DataFrame(scenarios, columns=problem.uncertain_names),
@@ -90,8 +92,9 @@ class Picture:
             on_the_axis = {"transform": ax.get_xaxis_transform(), "color": GREY, "alpha": 0.5}
             ax.plot(ticks, np.full(len(ticks), 0.02), "|", label="in the history", **on_the_axis)
         ax.margins(y=0.12)
-        ax.set(xlabel=_label(self.along), ylabel=self.objective)
-        ax.set_title(f"The best {self.objective} at each value", size=11)
+        held = f", with {_label(listed(self.held, 2))} as chosen" if self.held else ""
+        ax.set(xlabel=_label(self.along) + held, ylabel=self.objective)
+        ax.set_title(f"The best {self.objective} at each {_label(self.along, 16)}", size=11)
         ax.legend(fontsize=9)
 
     def _draw_outcomes(self, ax: Axes) -> None:

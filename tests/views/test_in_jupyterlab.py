@@ -96,6 +96,6 @@ def test_dragging_a_slider_changes_the_decision(browser, tmp_path):
         # 18 degrees add about 36 to the demand, and so 36 / (2 · 15) to the best price.
         assert float(price.inner_text()) - float(before) == pytest.approx(1.2, abs=0.3)
 
-        expect(panel.locator("label").nth(1)).to_have_text(NAME)
+        expect(panel.locator(".widget-slider label").nth(1)).to_have_text(NAME)
         expect(page.locator(".jp-RenderedHTML td").nth(4)).to_have_text(f"stock[{NAME}]")
         assert page.locator(".jp-OutputArea mjx-math").count() == 0, "a name is not mathematics"
