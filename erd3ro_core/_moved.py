@@ -12,11 +12,9 @@ from types import ModuleType
 from typing import Any
 
 NAMES = [
-    "KernelRegression",
     "KnownRegression",
     "OwnPrice",
     "Plan",
-    "ReluNetwork",
     "ResidualModel",
     "Solution",
     "StandardErrors",

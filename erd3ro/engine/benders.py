@@ -1,15 +1,12 @@
-"""Algorithm 1 of the paper: Benders decomposition with nonconvex cuts.
+"""The core's Algorithm 1, run on the library's guarded master problems and subproblems.
 
-The master problem MP holds z, the λ, φ, ψ block, the regressor f(x, z) and an estimate Θ_k of each
-scenario's second-stage cost. At its solution the subproblem SP^k gives a dual π_k, and with that the cut
-
-    Θ_k ≥ π_k·(T(z) (f(x, z) + residual_k) + h(z)),                                        (4.6)
-
-which holds at every z, and is nonconvex in it.
-
-Two shortcuts leave the answer as it is. While the gap is wide, MP is solved only roughly, and LB is the
-solver's bound on it. And UB takes the least λ that (4.4a) allows at z, which MP's own may exceed.
+Its shortcuts leave the answer as it is. The first master already holds the cuts of a starting point. While
+the gap is wide, a master is solved only roughly, and the lower bound is the solver's. docs/methods.md lists
+every departure from the paper.
 """
+
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -19,17 +16,23 @@ from erd3ro.engine.builders.master import Master
 from erd3ro.engine.cutting.cutting_planes import seed
 from erd3ro.engine.cutting.evaluation import Evaluation, solve_subproblems
 from erd3ro.engine.cutting.progress import Progress
+from erd3ro_core.benders import loop
 
 
 def solve_benders(master: Master, progress: Progress) -> None:
     """Algorithm 1. The best decision and both bounds are left in `progress`."""
-    for subproblems in seed(progress):  # a few cuts to start from, or MP would be unbounded
+
+    def add_cuts(subproblems: Evaluation) -> bool:
         master.add_cuts(subproblems)
-    while not progress.closed:  # while UB - LB > ε
-        point, lower_bound = master.solve()  # MP, whose point is (z, λ)
-        subproblems = solve_subproblems(progress.instance, point, progress.check_time)  # SP^k, for every k
-        progress.update(lower_bound, subproblems)  # LB, and UB ← min(UB, subproblems.upper_bound)
-        master.add_cuts(subproblems)  # (4.6)
+        return True  # even if none is new: a master that stalls tightens its tolerances, or ends the solve
+
+    for subproblems in seed(progress):  # the starting cuts
+        add_cuts(subproblems)
+    guarded = SimpleNamespace(solve=master.solve, add_cuts=add_cuts, cuts=None)
+    solve = partial(solve_subproblems, progress.instance, check_time=progress.check_time)
+    steps = loop(guarded, solve, tol=0)  # `progress` decides when the gap is closed
+    while not progress.closed and (step := next(steps, None)):
+        progress.update(step.lower_bound, step.subproblems)
 
 
 class MultiCutMaster(Master):

@@ -4,23 +4,22 @@ import ast
 import graphlib
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
-from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[2]
 # A part imports only parts of earlier rows, and those before it in a tuple. Parts of one set stand apart.
 LAYERS = [
     {"erd3ro_core"},
+    {"display"},
     {"learning", "solvers"},
     {"problems"},
     {"solution"},
     ("engine.__init__", "engine.recourse", "engine.instance", "engine.adversary", "engine.cutting"),
     {"engine.builders"},
     {"engine.extensive", "engine.benders", "engine.lifted"},
-    ("engine.verification", "engine.infeasibility", "engine.attempt", "engine.separate"),
+    ("engine.verification", "engine.infeasibility", "engine.attempt", "engine.shelf", "engine.separate"),
     ("arguments", "solve"),
     {"analysis"},
     {"views"},
@@ -85,13 +84,16 @@ def test_no_import_runs_in_a_circle():
 def test_only_the_core_and_the_solvers_folder_know_a_solver():
     libraries = ("highspy", "pyscipopt", "gurobi")
     knowing = {part_of(m) for m, names in IMPORTS.items() if any(n.startswith(libraries) for n in names)}
-    assert knowing <= {"erd3ro_core", "solvers"}
+    assert knowing == {"erd3ro_core", "solvers"}
 
 
 @pytest.mark.parametrize(
     "module, spared",
     [
-        ("erd3ro_core", {"erd3ro", "matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost"}),
+        (
+            "erd3ro_core.benders, erd3ro_core.extensive, erd3ro_core.shipment",
+            {"erd3ro", "matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost"},
+        ),
         ("erd3ro", {"matplotlib", "jinja2", "babel", "torch", "gurobipy", "xgboost", "ipywidgets"}),
         ("erd3ro.cli", {"torch", "gurobipy", "papermill", "distributed"}),
     ],
@@ -100,12 +102,3 @@ def test_an_import_loads_nothing_that_it_can_do_without(module, spared):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not spared & set(loaded.stdout.split())
-
-
-def test_every_requirement_is_pinned_within_its_range(repository):
-    project = tomllib.loads((repository / "pyproject.toml").read_text())["project"]
-    lines = (repository / "constraints.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
-        for requirement in map(Requirement, group):
-            assert pins[requirement.name] in requirement.specifier

@@ -1,11 +1,6 @@
-"""Shipment planning and pricing, equations (5.1) and (5.2) of the paper.
+"""The paper's shipment planning and pricing problem, (5.2), with names, and with one price or several."""
 
-Set the price and produce early at each warehouse. Once demand y is known, ship it all, producing
-late whatever is missing:
-
-    H = min  Σ transport_ij s_ij + late_cost Σ t_i - price Σ y_j
-        subject to  Σ_i s_ij ≥ y_j,   Σ_j s_ij ≤ stock_i + t_i,   s, t ≥ 0
-"""
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
@@ -14,6 +9,7 @@ from numpy.typing import ArrayLike
 from erd3ro.problems.applications.prices import PerPlace, per_place, prices_then_stock, revenue_terms
 from erd3ro.problems.checking import finite_array
 from erd3ro.problems.problem import TwoStageProblem
+from erd3ro_core import shipment
 
 
 def shipment_pricing(
@@ -23,12 +19,29 @@ def shipment_pricing(
     price_bounds: tuple[ArrayLike, ArrayLike] = (0, 500),
     price_per_site: bool = False,
 ) -> TwoStageProblem:
-    """The paper's case study, with z = (prices, stock at each warehouse).
+    """The paper's case study: set a price, and produce stock at several warehouses for several sites.
 
-    `transport_cost` is warehouses × sites; a DataFrame's labels name them. The production costs
-    are one number or one for each warehouse. `price_bounds` is (lowest, highest), for one shared
-    price or, with `price_per_site`, for each site's own.
+    The decision is z = (prices, stock at each warehouse). Once demand is known all of it must be shipped,
+    and whatever the stock cannot cover is produced late, at a higher cost.
 
+    Parameters
+    ----------
+    transport_cost : array_like or DataFrame
+        The cost of shipping a unit, with a row for each warehouse and a column for each site. A DataFrame's
+        labels name them.
+    early_cost, late_cost : float, sequence or mapping
+        The cost of producing a unit before and after demand is known: one number, or one for each warehouse.
+    price_bounds : tuple
+        The lowest and the highest price.
+    price_per_site : bool
+        Whether each site has a price of its own.
+
+    Returns
+    -------
+    TwoStageProblem
+
+    Examples
+    --------
     >>> er.shipment_pricing([[10, 40], [35, 15]]).names
     ['price', 'stock[0]', 'stock[1]']
     """
@@ -50,23 +63,18 @@ def shipment_pricing(
         raise ValueError("Give at least one warehouse and one site, and costs that are not negative.")
     n_prices = n_sites if price_per_site else 1
 
-    # Rows: serve each site, load each warehouse, count the revenue. Columns: s, t, minus the revenue.
-    serve, load, revenue = np.arange(n_sites), n_sites + np.arange(n_warehouses), n_sites + n_warehouses
-    shipments = np.arange(transport.size).reshape(transport.shape)
-    W = np.zeros((revenue + 1, transport.size + n_warehouses + 1))
-    W[serve, shipments], W[load[:, None], shipments] = 1, -1
-    W[load, transport.size + np.arange(n_warehouses)] = W[revenue, -1] = 1
-    h_z = np.zeros((len(W), n_prices + n_warehouses))
-    h_z[load, n_prices + np.arange(n_warehouses)] = -1
+    # The paper's matrices have one price. It enters only the last row, the revenue, which is written anew.
+    paper = shipment.problem(transport, early, late)
+    height = len(paper.W)
     return TwoStageProblem(
         c=np.concatenate([np.zeros(n_prices), early]),
-        q=np.concatenate([transport.ravel(), late, [1]]),
-        W=W,
-        T=np.eye(len(W), n_sites),
-        T_z=revenue_terms(serve % n_prices, np.full(n_sites, revenue), len(W)),
-        h=np.zeros(len(W)),
-        h_z=h_z,
-        recourse_bounds=(np.append(np.zeros(W.shape[1] - 1), -np.inf), np.inf),
+        q=paper.q,
+        W=paper.W,
+        T=paper.T_0,
+        T_z=revenue_terms(np.arange(n_sites) % n_prices, np.full(n_sites, height - 1), height),
+        h=paper.h_0,
+        h_z=np.column_stack([np.zeros((height, n_prices)), paper.h_z[:, 1:]]),
+        recourse_bounds=(np.where(paper.nonnegative, 0, -np.inf), np.inf),
         uncertain_names=sites if named else [f"demand[{site}]" for site in sites],
         recourse_names=[
             *(f"ship[{warehouse},{site}]" for warehouse in warehouses for site in sites),
