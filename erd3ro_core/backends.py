@@ -118,8 +118,7 @@ class Gurobi(Model):
     def minimize(self, objective: Any, gap: float) -> float:
         self.gurobi.setObjective(objective)
         self.gurobi.Params.MIPGap, self.gurobi.Params.TimeLimit = gap, self.seconds_left
-        self.gurobi.Params.FeasibilityTol = tolerance = np.clip(ROW_SHARE * gap, *TOLERANCES)
-        self.gurobi.Params.BarQCPConvTol = tolerance / 100
+        self.gurobi.Params.FeasibilityTol = np.clip(ROW_SHARE * gap, *TOLERANCES)
         self.gurobi.optimize()
         if self.gurobi.Status == self.codes.INTERRUPTED:
             raise KeyboardInterrupt
@@ -140,7 +139,7 @@ class Gurobi(Model):
         network.n_layers_, network.out_activation_ = len(layers) + 1, "identity"
         network.n_features_in_, network.n_outputs_ = len(inputs), len(outputs)
         plain = [self.gurobi.addMVar(len(side), -np.inf).tolist() for side in (inputs, outputs)]
-        self.equal(np.concatenate(plain), np.concatenate([inputs, outputs]))  # it takes no expressions
+        self.equal(np.r_[*plain], np.r_[inputs, outputs])  # it takes no expressions
         add_predictor_constr(self.gurobi, network, *plain)
 
     def _variable(self, lower: float, upper: float, kind: str) -> Any:

@@ -12,7 +12,6 @@ the costs q·ω_k takes the place of their mean, and the slopes are 1 + ρ / (1 
 """
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -33,7 +32,7 @@ class Instance:
         self.problem, self.fit, self.radius, self.risk = problem, fit, radius, risk or NEUTRAL
         self.x = np.ravel([] if x is None else x).astype(float)
         self.probabilities = np.full(len(fit.residuals), 1 / len(fit.residuals))
-        if not (isinstance(radius, Real) and 0 <= float(radius) < np.inf):
+        if not (isinstance(radius, int | float | np.number) and 0 <= radius < np.inf):
             raise OutsideThePaper(f"The radius must be a fixed number of at least 0, not {radius!r}.")
         if self.risk.of != "recourse":
             raise OutsideThePaper("The CVaR of (5.1) is that of the recourse cost alone.")

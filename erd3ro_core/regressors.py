@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import pairwise
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -73,7 +73,7 @@ class KernelRegression(NumericRegressor):
         self.bandwidth = bandwidth
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        if not (isinstance(self.bandwidth, Real) and 0 < self.bandwidth < np.inf):
+        if not (isinstance(self.bandwidth, int | float | np.number) and 0 < self.bandwidth < np.inf):
             raise ValueError(f"bandwidth must be a positive finite number, not {self.bandwidth!r}.")
         X, y, weights = training_arrays(X, y, sample_weight)
         # Rows are kept sorted along the widest column, so that a point's neighbours lie in one short run.
@@ -147,7 +147,7 @@ class ReluNetwork(NumericRegressor):
         hidden = np.ravel(self.hidden).tolist()
         if not all(isinstance(count, Integral) and int(count) > 0 for count in [*hidden, self.max_iter]):
             raise ValueError(f"hidden and max_iter must be positive integers, but are those of {self!r}.")
-        if not (isinstance(self.alpha, Real) and 0 <= self.alpha < np.inf):
+        if not (isinstance(self.alpha, int | float | np.number) and 0 <= self.alpha < np.inf):
             raise ValueError(f"alpha must be a nonnegative number, not {self.alpha!r}.")
         X, y, weights = training_arrays(X, y, sample_weight)
         Y = y.reshape(len(y), -1)

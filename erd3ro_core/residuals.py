@@ -21,7 +21,7 @@ class Fit:
 
     regressor: Any
     residuals: np.ndarray  # (n, d_y)
-    outcome_sizes: np.ndarray  # (d_y,), the mean size of each observed outcome
+    outcome_sizes: np.ndarray  # (d_y,), the rough size of each outcome
     prices: int  # how many decisions the regressor sees. They are the first entries of z.
 
     def predict(self, x: ArrayLike, z: ArrayLike) -> np.ndarray:

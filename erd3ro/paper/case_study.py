@@ -21,9 +21,13 @@ from sklearn.linear_model import LinearRegression
 import erd3ro as er
 from erd3ro.learning import NoPrediction
 from erd3ro.problems.checking import finite_array
+from erd3ro_core import shipment
+from erd3ro_core.residuals import Fit
+from erd3ro_core.two_stage import TwoStage
 
 COVARIATES = 3
 HIGHEST_PRICE = 500.0
+STOCK_CAP = 20_000.0  # the core needs one
 RADII = (1, 10, 50, 100)
 
 REGRESSORS: dict[str, Callable[[], BaseEstimator]] = {
@@ -76,7 +80,7 @@ def draw_covariates(rng: np.random.Generator, n: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class CaseStudy:
-    """One network and its true demand model."""
+    """One world: its places and its true demand model."""
 
     warehouses: pd.DataFrame  # positions on the 100 x 100 grid
     sites: pd.DataFrame
@@ -116,10 +120,18 @@ class CaseStudy:
         return pd.DataFrame(np.linalg.norm(offsets, axis=2), self.warehouses.index, self.sites.index)
 
     def problem(self, price_bounds: tuple[float, float] = (0, HIGHEST_PRICE)) -> er.TwoStageProblem:
-        """A fresh problem object, which shares no optimal bases with any other."""
         return er.shipment_pricing(
             self.transport_cost, price_bounds=price_bounds, price_per_site=self.price_per_site
         )
+
+    def for_the_core(self, model: er.ResidualModel, setting: Setting = DEFAULT) -> tuple[TwoStage, Fit]:
+        """The problem and the fitted model as the core takes them, with a cap on stock that never binds."""
+        prices = np.linspace(0, setting.price_cap, 501)[:, None]
+        forecasts = model.predict(np.tile(setting.x, (len(prices), 1)), prices)
+        sizes = np.nanmax(abs(np.r_[forecasts, model.residuals_]), axis=0)
+        cap = max(STOCK_CAP, 3 * sizes.sum())  # a forecast plus a residual, and as much again to spare
+        problem = shipment.problem(self.transport_cost, price_cap=setting.price_cap, stock_cap=cap)
+        return problem, Fit(model.regressor_, model.residuals_, sizes, prices=1)
 
     def mean_demand(self, features: ArrayLike) -> np.ndarray:
         """The true regression function, on rows of [covariates, prices]."""
@@ -128,7 +140,7 @@ class CaseStudy:
 
     def history(self, n: int, seed: int | Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Covariates X, prices Z and demands Y of n past periods. As in the paper, Y may be negative."""
-        # The spawn key keeps this stream apart from the network's when both are given one seed.
+        # The spawn key keeps this stream apart from the world's when both are given one seed.
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(n,)))
         X, Z = draw_covariates(rng, n), HIGHEST_PRICE * rng.beta(2, 5, (n, self.n_prices))
         return X, Z, self.mean_demand(np.c_[X, Z]) + rng.normal(size=(n, len(self.sites)))

@@ -25,6 +25,7 @@ KINDS: dict[str, dict[str, Any]] = {
         "baseline_replications": int | None,
         "sizes": dict[str, list[int]],
         "one_at_a_time": bool,
+        "library_too": bool | None,
     },
     "figure1": {**TUNED, "replications": int, "sizes": list[int]},
     "claims": {
@@ -49,10 +50,11 @@ KINDS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(["radii", "shop_radii", "multiples"], list[float]),
     },
 }
+UNCUT = {"baseline_replications": None, "time_limit": TIME_LIMIT}  # every method, on every history
 PROFILES: dict[str, dict[str, dict[str, Any]]] = {
     "table1": {
-        "default": {"replications": 1, "baseline_replications": None, "time_limit": TIME_LIMIT},
-        "paper": {"replications": 5, "baseline_replications": None, "time_limit": TIME_LIMIT},
+        "default": {**UNCUT, "replications": 1, "library_too": False},
+        "paper": {**UNCUT, "replications": 5, "library_too": True},
     },
     "figure1": {"default": {"subset": 20}, "paper": {"subset": None}},
     "claims": {
@@ -80,6 +82,7 @@ PROFILES: dict[str, dict[str, dict[str, Any]]] = {
         "paper": {"networks": 80, "replications": 48},
     },
 }
+ADDED_LATER = {"library_too": None}  # notebooks that were copied from release 0.1 lack these
 NO_EFFECT_ON_FINDINGS = {"out", "profile", "workers", "scheduler", "one_at_a_time"}
 
 
@@ -104,6 +107,7 @@ class Study:
 
 def start(name: str, values: Mapping[str, Any]) -> Study:
     """Check the parameters of the study `name` among a notebook's `globals()`, and open its run."""
+    values = {**ADDED_LATER, **values}
     given = check_parameters(values, **RUN_PARAMETERS, **KINDS[name])
     chosen = settle(given, **PROFILES[name])
     if name == "table1":  # by default every method gets the same histories

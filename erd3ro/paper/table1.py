@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from erd3ro.paper import published
 from erd3ro.paper.case_study import Setting, check_regressors
 from erd3ro.paper.study import markdown, setting_of, succeeded
-from erd3ro.paper.timing import timed_solve
+from erd3ro.paper.timing import IN_THE_LIBRARY, timed_solve
 from erd3ro.runs import Run
 from erd3ro.views.plots import BLUE, GREEN, RED, SKY
 
@@ -28,6 +28,9 @@ TITLES = {
     "benders-single": "Single-cut",
     "lifted": "Lifted",
 }
+LIBRARY_TITLES = {name: f"Library's {TITLES[method]}" for name, method in IN_THE_LIBRARY.items()}
+ALL_TITLES = TITLES | LIBRARY_TITLES
+EVERY_RIVAL = (*PAPERS_METHODS, *IN_THE_LIBRARY)
 STYLES = {
     "extensive": (RED, "s"),
     "benders": (BLUE, "D"),
@@ -83,14 +86,16 @@ def describe(parameters: Mapping[str, Any]) -> str:
     histories = "One history at each size" if count == 1 else f"Means over {count} histories at each size"
     shared = "the same for every method" if baselines >= count else f"the paper's methods on {baselines} only"
     turns = "one at a time" if parameters["one_at_a_time"] else "side by side, competing for the machine"
+    capped = float(parameters["price_cap"]) < np.inf
+    code = "the core, with no starting cuts" if capped else "the library, for lack of a price cap"
     return (
         f"Profile {parameters['profile']}, seed {parameters['seed']}: {setting_of(parameters)}, "
-        f"radius {parameters['radius']:g}. {histories}, {shared}. The paper's methods ran on "
-        f"{parameters['solver'].upper()}, with a limit of {parameters['time_limit']:g} s. "
+        f"radius {parameters['radius']:g}. {histories}, {shared}. The paper's methods are those of {code}. "
+        f"They ran on {parameters['solver'].upper()}, with a limit of {parameters['time_limit']:g} s. "
         f"Solves ran {turns}. Where a limit was hit, the mean time is known only to be over the figure "
         "shown. Unbounded counts the histories whose model has no optimum without the price cap, by the "
-        "lifted method. Quoted columns are from the paper: Gurobi 12, a limit of 10800 s, other data and "
-        "another machine."
+        "lifted method. A row whose counts are all 0 is left out. Quoted columns are from the paper: "
+        "Gurobi 12, a limit of 10800 s, other data and another machine."
     )
 
 
@@ -111,15 +116,31 @@ def summarize(solves: pd.DataFrame) -> pd.DataFrame:
             "at_time_limit": stopped,
             "infinite_gaps": np.isinf(ran.gap).sum(),
             "unbounded": ran.unbounded.sum(),
+            **{count: ran[count].mean() for count in ("iterations", "cuts") if count in ran},
         }
 
     ours = pd.DataFrame(
         {"regressor": regressor, "n": n, "method": method, **summary(group)}
-        for (regressor, n, method), group in solves.groupby([*INSTANCE, "method"], sort=False)
+        for (regressor, n, method), group in _in_the_table(solves).groupby([*INSTANCE, "method"], sort=False)
     )
     instances = ours[INSTANCE].drop_duplicates()
     table = instances.merge(pd.concat([ours, published.TABLE1]), on=INSTANCE)
     return table.astype(dict.fromkeys(["failed", "at_time_limit", "infinite_gaps", "unbounded"], "Int64"))
+
+
+def _in_the_table(solves: pd.DataFrame) -> pd.DataFrame:
+    return solves[solves.method.isin(list(TITLES))]
+
+
+def versions(solves: pd.DataFrame) -> pd.DataFrame:
+    """Each of the paper's methods as the core and as the library runs it: mean seconds and iterations."""
+    rivals = solves[(solves.status != "failed") & (solves.method != "lifted")]
+    rivals = rivals.assign(
+        code=np.where(rivals.method.isin(list(IN_THE_LIBRARY)), "library", "core"),
+        method=rivals.method.replace(IN_THE_LIBRARY).map(TITLES),
+    )
+    means = rivals.pivot_table(["seconds", "iterations"], INSTANCE, ["method", "code"], sort=False)
+    return means.drop(columns=("iterations", TITLES["extensive"]))
 
 
 def speed_ups(solves: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +165,7 @@ def contradictions(solves: pd.DataFrame) -> pd.DataFrame:
 
 def draw(solves: pd.DataFrame) -> Figure:
     """Every solve's time, in a panel for each regressor."""
-    groups = solves.groupby("regressor", sort=False)
+    groups = _in_the_table(solves).groupby("regressor", sort=False)
     figure = plt.figure(figsize=(11, 4.4), layout="constrained")
     axes = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
     for ax, (regressor, rows) in zip(axes, groups, strict=True):
@@ -184,19 +205,38 @@ def _cells(row: Any) -> dict[str, str]:
         "Cost": cost + (f" ({row.failed} failed)" if pd.notna(row.failed) and row.failed else ""),
         "Gap": gap if np.isfinite(row.gap_percent) else "inf",
         "Time (s)": time,
+        **{name.title(): _count(row, name) for name in ("iterations", "cuts")},
         "At time limit": share(row.at_time_limit),
         "Infinite gaps": share(row.infinite_gaps),
         "Unbounded": share(row.unbounded),
     }
 
 
+def _count(row: Any, name: str) -> str:
+    return f"{count:,.1f}".removesuffix(".0") if (count := getattr(row, name, np.nan)) > 0 else ""
+
+
 def layout(table: pd.DataFrame, regressor: str) -> pd.DataFrame:
-    """One regressor's block as text, with the paper's rows and a column for each method."""
+    """One regressor's block as text, with a column for each method. A row that only counts 0s is left out."""
     blocks = {
         n: pd.DataFrame({TITLES.get(row.method, row.method): _cells(row) for row in rows.itertuples()})
         for n, rows in table[table.regressor == regressor].groupby("n")
     }
-    return pd.concat(blocks, names=["n", "Row"]).fillna("")
+    cells = pd.concat(blocks, names=["n", "Row"]).fillna("")
+    return cells[_telling(cells).groupby("Row").transform("any")]
+
+
+def _telling(cells: pd.DataFrame) -> pd.Series:
+    return cells.map(lambda cell: cell != "" and not cell.startswith("0/")).any(axis=1)
+
+
+def as_in_the_paper(table: pd.DataFrame, regressor: str, methods: Sequence[str]) -> pd.DataFrame:
+    """The paper's layout: its rows, and under each sample size a column for each of these methods."""
+    cells = layout(table, regressor)[[TITLES.get(method, method) for method in methods]]
+    rows = cells.index.unique("Row")
+    wide = pd.concat({f"n = {n:,}": block.loc[n] for n, block in cells.groupby("n")}, axis=1)
+    wide = wide.reindex(rows).fillna("").rename_axis(None)
+    return wide[_telling(wide)]
 
 
 def write(table: pd.DataFrame, note: str, out: Path) -> None:

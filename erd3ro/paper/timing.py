@@ -5,17 +5,28 @@ from __future__ import annotations
 import gc
 import statistics
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 import erd3ro as er
 from erd3ro.paper.case_study import CaseStudy, Setting
 from erd3ro.paper.trial import Trial
+from erd3ro_core import benders, extensive
 
 TOLERANCE = 1e-4  # Gurobi's default gap
 TIME_LIMIT = 300  # seconds; several times the slowest solve of Table 1, so that all finish on a slow machine
 LEAST_SECONDS = 0.1  # a quicker solve is repeated for this long, since one interruption would double its time
+IN_THE_CORE: dict[str, Callable] = {
+    "extensive": extensive.solve,
+    "benders": benders.solve,
+    "benders-single": partial(benders.solve, single_cut=True),
+}
+IN_THE_LIBRARY = {
+    f"library {method}": method for method in IN_THE_CORE
+}  # the same, with its guards and starting cuts
 
 
 def timed_solve(
@@ -29,30 +40,46 @@ def timed_solve(
     solver: str = "scip",
     time_limit: float | None = None,
 ) -> dict[str, Any]:
-    """The time covers building and solving the model, on a problem that has no bases yet; not the fit."""
+    """The time covers building and solving the model, but not the fit.
+
+    `method` is "lifted", one of the paper's, which the core runs, or one of those in `IN_THE_LIBRARY`.
+    """
     case = CaseStudy.draw(case_seed)
     trial = Trial(case, n, seed)
     model = trial.fit(regressor)
+    # The core needs a compact first stage, so without a cap the library runs the paper's methods too.
+    by_the_core = method in IN_THE_CORE and setting.price_cap < np.inf
+    prepare = partial(_in_the_core if by_the_core else _in_the_library, case, setting, method)
     # A solve of another model first, so that no method is charged for loading a library.
-    warm_up = Trial(case, 10, seed).fit("OLS")
-    er.solve(case.problem(), warm_up, setting.x, method=method, solver=solver, tol=0.1, time_limit=1)
+    prepare(Trial(case, 10, seed).fit("OLS"))(solver=solver, tol=0.1, time_limit=1)
 
-    solve = partial(er.solve, model=model, x=setting.x, radius=radius, risk=setting.risk, tol=TOLERANCE)
+    options = {"radius": radius, "risk": setting.risk, "solver": solver, "time_limit": time_limit}
     times: list[float] = []
     gc.disable()  # as timeit does: one collection can outlast a whole solve
     try:
         while sum(times) < LEAST_SECONDS:
-            problem = case.problem((0, setting.price_cap))
+            solve = prepare(model)
             start = time.perf_counter()
-            solution = solve(problem, method=method, solver=solver, time_limit=time_limit)
+            found = solve(**options, tol=TOLERANCE)
             times.append(time.perf_counter() - start)
     finally:
         gc.enable()
     return {
         "seconds": statistics.median(times),
-        "status": solution.status,
-        "cost": solution.cost,
-        "bound": solution.bound,
-        "gap": solution.gap,
+        "status": found.status,
+        "cost": found.cost,
+        "bound": found.bound,
+        "gap": (found.cost - found.bound) / abs(found.cost) if 0 < abs(found.cost) < np.inf else np.inf,
+        "iterations": found.iterations if by_the_core else len(found.history),
+        "cuts": found.cuts if by_the_core else np.nan,
         "unbounded": trial.is_unbounded(model, setting, radius),
     }
+
+
+def _in_the_library(case: CaseStudy, setting: Setting, method: str, model: er.ResidualModel) -> Callable:
+    problem = case.problem((0, setting.price_cap))
+    return partial(er.solve, problem, model, setting.x, method=IN_THE_LIBRARY.get(method, method))
+
+
+def _in_the_core(case: CaseStudy, setting: Setting, method: str, model: er.ResidualModel) -> Callable:
+    return partial(IN_THE_CORE[method], *case.for_the_core(model, setting), setting.x)

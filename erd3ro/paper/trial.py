@@ -72,7 +72,6 @@ class Trial:
 
         An unbounded run costs 0, as in the paper: at an infinite price nothing is made or sold.
         """
-        # Several stocks can tie in sample. On a fresh problem, earlier solves cannot decide between them.
         problem = self.case.problem((0, setting.price_cap if capped else np.inf))
         try:
             solution = er.solve(problem, model, setting.x, radius=radius, risk=setting.risk, **self.ball)

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from erd3ro.paper import table1
-from erd3ro.paper.case_study import DEFAULT
+from erd3ro.paper.case_study import DEFAULT, Setting
+from erd3ro.paper.timing import timed_solve
 from erd3ro.runs import Run
 
 
@@ -42,6 +43,29 @@ def test_the_methods_agree_on_the_same_histories(tmp_path, one_at_a_time):
     assert table1.contradictions(rows).empty
 
 
+def test_the_papers_columns_are_the_cores_and_the_librarys_versions_are_rivals_too(tmp_path):
+    options = {"radius": 10, "seed": 0, "replications": 1, "baseline_replications": 1, "solver": "scip"}
+    options |= {"time_limit": 60, "baselines": table1.EVERY_RIVAL}
+    rows = table1.measure(Run(tmp_path, "table1", {}, workers=1), {"OLS": [30]}, DEFAULT, **options)
+    by_method = rows.set_index("method")
+    assert table1.contradictions(rows).empty and set(rows.status) == {"optimal"}
+    assert by_method.cuts["benders-single"] == by_method.iterations["benders-single"] - 1
+    assert set(table1.summarize(rows).method) == set(table1.TITLES)
+    assert table1.speed_ups(rows).method.item() == by_method.seconds.drop("lifted").idxmin()
+    assert table1.versions(rows)["seconds", "Algorithm 1", "core"].item() == by_method.seconds["benders"]
+
+
+def test_without_a_price_cap_the_library_runs_the_papers_methods():
+    row = timed_solve(0, (0, 0), "OLS", 30, "benders", Setting(price_cap=np.inf), radius=10)
+    assert row["status"] == "optimal" and np.isnan(row["cuts"])
+
+
+def test_the_papers_layout_has_the_sizes_side_by_side():
+    wide = table1.as_in_the_paper(table1.summarize(MIXED), "kernel", ["benders", "lifted"])
+    assert wide.columns.tolist() == [("n = 100", "Algorithm 1"), ("n = 100", "Lifted")]
+    assert wide.index.tolist() == ["Cost", "Gap", "Time (s)"]
+
+
 def test_the_methods_take_turns_and_a_solver_that_always_fails_ends_the_study(tmp_path):
     run = Run(tmp_path, "table1", {}, workers=1)
     options = {"radius": 10, "seed": 0, "replications": 1, "baseline_replications": 1, "time_limit": 60}
@@ -56,10 +80,10 @@ def test_a_stopped_run_is_never_a_solve_time():
     table = table1.summarize(MIXED)
     cells = table1.layout(table, "kernel").loc[100]
     assert np.isnan(table.set_index("method").seconds["extensive"])
-    assert cells["Extensive form"].tolist() == ["-125", "inf", "limit hit (over 35.0)", "1/2", "1/2", "0/2"]
-    assert cells["Lifted"].tolist() == ["-200", "0.0000%", "0.5", "0/3", "0/3", "0/3"]
+    assert cells["Extensive form"].tolist() == ["-125", "inf", "limit hit (over 35.0)", "1/2", "1/2"]
+    assert cells["Lifted"].tolist() == ["-200", "0.0000%", "0.5", "0/3", "0/3"]
     assert cells["Algorithm 1"]["Cost"] == "-100 (1 failed)"
-    assert cells["Gurobi (quoted)"].tolist() == ["-3,367,905", "inf", "2181", "", "1/5", ""]
+    assert cells["Gurobi (quoted)"].tolist() == ["-3,367,905", "inf", "2181", "", "1/5"]
 
 
 def test_runs_without_a_decision_or_without_a_result_are_shown_as_such():
