@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -23,12 +23,14 @@ from erd3ro.arguments import (
 from erd3ro.engine.adversary.shifts import check_size
 from erd3ro.engine.attempt import METHODS, attempt, choose, with_the_cause
 from erd3ro.engine.cutting.progress import Progress
-from erd3ro.engine.cutting.progress_table import showing
+from erd3ro.engine.cutting.progress_table import Reporter
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.lifted.warm_starts import Recycler, carry_over
 from erd3ro.engine.recourse.sharing import one_call
 from erd3ro.engine.separate import solve_apart
+from erd3ro.engine.shelf.route import hand_on, read_shelf, solve_shelf, with_its_bound
 from erd3ro.learning import Forecast, ResidualModel
+from erd3ro.problems.ball import Ball
 from erd3ro.problems.problem import TwoStageProblem
 from erd3ro.solution import Solution
 from erd3ro.solvers import SOLVERS, backend
@@ -50,28 +52,54 @@ def solve(
     solver: str = "scip",
     tol: float = 1e-6,
     time_limit: float | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Solution:
-    """Minimise the worst-case risk over the ball around the fitted model's scenarios at the covariates `x`.
+    """Find the decision whose worst-case risk is least, over the ball around the model's scenarios.
 
-    x: a sequence, a mapping by name, or one row of a table; None if the model has no covariates.
-    radius: of the Wasserstein ball, in the units of Y; a number, a function of `x`, or `StandardErrors`.
-    order, norm: of the Wasserstein distance, and of the distance between outcomes; each 1, 2 or `np.inf`.
-    risk: `MeanCVaR`, or None for the mean alone.
-    method: "auto", "lifted", or the paper's "extensive", "benders" and "benders-single".
-    solver: "scip" or "gurobi", for whatever is nonconvex or integer. Linear programs go to HiGHS.
-    tol: the relative gap between cost and bound that counts as optimal.
-    time_limit: in seconds; the result then holds the best decision so far, and its bound.
-    progress: whether to print the time, the cost, the bound and the gap as the solve goes on.
+    Parameters
+    ----------
+    problem : TwoStageProblem
+        The decisions and their costs.
+    model : ResidualModel
+        A fitted model, which gives the scenarios at each decision.
+    x : sequence, mapping or one row of a table, optional
+        The covariates to decide for. Leave it out if the model has none. For several rows, see `sweep`.
+    radius : float, callable or StandardErrors
+        Of the Wasserstein ball, in the units of Y. A callable is given `x`. At 0 the scenarios are trusted.
+    order, norm : {1, 2, numpy.inf}
+        The order of the Wasserstein distance, and the norm of the distance between two outcomes.
+    risk : MeanCVaR, optional
+        The attitude to risk. By default the mean cost is minimised.
+    method : {"auto", "lifted", "extensive", "benders", "benders-single"}
+        The last three are the paper's. "auto" takes the quickest, which is nearly always "lifted".
+    solver : {"scip", "gurobi"}
+        For whatever is nonconvex or integer. Linear programs go to HiGHS.
+    tol : float
+        The relative gap between cost and bound that counts as optimal.
+    time_limit : float, optional
+        In seconds. When it passes, the result holds the best decision so far, and its bound.
+    progress : bool, optional
+        True prints the time, the cost, the bound and the gap on standard error as the solve goes on. By
+        default a solve without a time limit prints one notice after ten seconds. False prints nothing.
 
+    Returns
+    -------
+    Solution
+        Look at its `status` first. "optimal" is a proof. "approximate" is a decision with its true cost
+        but no proof, as when several prices drive a regressor that is known only through `predict()`.
+
+    Examples
+    --------
     >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [82, 58, 38, 22])
     >>> solution = er.solve(er.pricing_newsvendor(unit_cost=2, price_bounds=(2, 9)), model, radius=1)
     >>> solution.status, round(solution.cost, 1)
     ('optimal', -150.0)
     """
     question: dict[str, Any] = {"order": order, "norm": norm, "risk": risk}
+    _check_one_question(x, radius=radius, **question)
+    shown = None if progress is None and time_limit is None else bool(progress)
     options: dict[str, Any] = {"method": method, "solver": solver, "tol": tol, "time_limit": time_limit}
-    return solve_radii(problem, model, x, [radius], **question, **options, explained=True, shown=progress)[0]
+    return solve_radii(problem, model, x, [radius], **question, **options, explained=True, shown=shown)[0]
 
 
 @one_call()
@@ -90,7 +118,7 @@ def solve_radii(
     time_limit: float | None = None,
     recycler: Recycler | None = None,
     explained: bool = False,
-    shown: bool = False,
+    shown: bool | None = False,
 ) -> list[Solution]:
     """A solution for each radius, each with the whole time limit. The paper's balls share their cuts."""
     started = time.perf_counter()
@@ -98,32 +126,96 @@ def solve_radii(
     forecast = model if isinstance(model, Forecast) else read_forecast(problem, model, x)
     risk = read_risk(risk)
     balls = [read_ball(radius, order, norm, forecast, x) for radius in radii]
-    if method in ("auto", "lifted") and not risk.weight and not any(ball.size for ball in balls):
-        each = partial(solve_radii, x=None, radii=[0], method=method, solver=solver, explained=explained)
-        deadline = started + (time_limit or np.inf)
-        if joined := solve_apart(problem, forecast, each, tol, started, deadline, shown):
-            return [joined] * len(balls)
-    widest = max((ball for ball in balls if not ball.shifts), key=lambda ball: ball.size, default=None)
-    shared = Instance.of(problem, forecast, risk, widest) if widest else None
-    solutions, earlier = {}, None
+    question = _Question(problem, forecast, risk, balls, method, solver, tol, recycler, explained)
+    solutions: dict[Ball, Solution] = {}
     for ball in sorted(balls, key=lambda ball: ball.size):  # a cut from a positive radius does not hold at 0
-        deadline = started + (time_limit or np.inf)
-        if shared and not ball.shifts:
-            progress = earlier = Progress(shared.at_radius(ball.size), tol, deadline, earlier)
-        else:
-            progress = Progress(Instance.of(problem, forecast, risk, ball), tol, deadline)
-        _check_ball(progress.instance)
-        name, library = choose(progress.instance, solver) if method == "auto" else (method, solver)
-        if name == "lifted" and not ball.shifts and (recycler or len(balls) == 1):
-            (recycler.join if recycler else carry_over)(progress)
-        with showing(progress, started) if shown else nullcontext() as last_row:
-            solution = attempt(progress, name, library, started, strict=method not in ("auto", "lifted"))
-            if last_row:
-                last_row(solution.cost, solution.bound)
-        if explained and solution.status == "infeasible":
-            solution = with_the_cause(solution, progress, solver)
-        solutions[ball], started = solution, time.perf_counter()
+        with Reporter(shown) as reporter:
+            solutions[ball] = solution = question.answer(
+                ball, started, started + (time_limit or np.inf), reporter
+            )
+            reporter.last_row(solution.cost, solution.bound)
+        started = time.perf_counter()
     return [solutions[ball] for ball in balls]
+
+
+@dataclass
+class _Question:
+    """What the solves at several radii have in common. `earlier` hands its cuts on to the next."""
+
+    problem: TwoStageProblem
+    forecast: Forecast
+    risk: MeanCVaR
+    balls: list[Ball]
+    method: str
+    solver: str
+    tol: float
+    recycler: Recycler | None
+    explained: bool
+    earlier: Progress | None = None
+
+    def answer(self, ball: Ball, started: float, deadline: float, reporter: Reporter) -> Solution:
+        """Use the problem's structure if it has any: a shelf of products, or parts that nothing ties."""
+        papers = self.method not in ("auto", "lifted")
+        shelf = (
+            None if papers else read_shelf(self.problem, self.forecast, self.risk, ball, self.tol, deadline)
+        )
+        separable = not (papers or self.risk.weight or ball.size)
+        if shelf:
+            reporter.follows = shelf
+            _check_radius(ball, (shelf.sizes.stock * shelf.products.per_unit).sum())
+            solution, final = solve_shelf(shelf, started, has_parts=separable and shelf.is_untied)
+            if solution and final:
+                return solution
+        if separable and (joined := self._in_parts(started, deadline, reporter)):
+            return with_its_bound(joined, shelf, solution) if shelf else joined
+        if shelf and solution and shelf.is_large:
+            return solution
+        reporter.follows = progress = self._progress(ball, deadline)
+        if shelf:
+            hand_on(shelf, progress)
+        name, solver = (
+            choose(progress.instance, self.solver) if self.method == "auto" else (self.method, self.solver)
+        )
+        if name == "lifted" and not ball.shifts and (self.recycler or len(self.balls) == 1):
+            (self.recycler.join if self.recycler else carry_over)(progress)
+        found = attempt(progress, name, solver, started, strict=papers)
+        if self.explained and found.status == "infeasible":
+            return with_the_cause(found, progress, self.solver)
+        return with_its_bound(found, shelf, solution) if shelf else found
+
+    def _in_parts(self, started: float, deadline: float, reporter: Reporter) -> Solution | None:
+        options: dict[str, Any] = {"method": self.method, "solver": self.solver, "explained": self.explained}
+        each = partial(solve_radii, x=None, radii=[0], **options)
+        return solve_apart(self.problem, self.forecast, each, self.tol, started, deadline, reporter.say)
+
+    def _progress(self, ball: Ball, deadline: float) -> Progress:
+        if ball.shifts:
+            progress = Progress(Instance.of(self.problem, self.forecast, self.risk, ball), self.tol, deadline)
+        else:
+            progress = self.earlier = Progress(
+                self._shared.at_radius(ball.size), self.tol, deadline, self.earlier
+            )
+        _check_radius(ball, progress.instance.units.outcomes.sum())
+        if ball.shifts:
+            check_size(progress.instance)
+        return progress
+
+    @cached_property
+    def _shared(self) -> Instance:
+        widest = max((ball for ball in self.balls if not ball.shifts), key=lambda ball: ball.size)
+        return Instance.of(self.problem, self.forecast, self.risk, widest)
+
+
+def _check_one_question(x: Any, **options: Any) -> None:
+    for name, value in options.items():
+        if (
+            isinstance(value, Collection)
+            and not isinstance(value, str)
+            and np.size([*np.atleast_1d(value)]) > 1
+        ):
+            raise ValueError(
+                f"solve takes one {name}. For several, use er.sweep(problem, model, x, {name}=[...])."
+            )
 
 
 def _check_options(method: str, solver: str, tol: float, time_limit: float | None) -> None:
@@ -135,12 +227,9 @@ def _check_options(method: str, solver: str, tol: float, time_limit: float | Non
     backend(solver)  # a missing extra is reported even where HiGHS would do all the work
 
 
-def _check_ball(instance: Instance) -> None:
-    ball, size = instance.ball, instance.units.outcomes.sum()
+def _check_radius(ball: Ball, size: float) -> None:
     if not ball.follows_errors and ball.size > LARGEST_RADIUS * size:
         raise ValueError(
             f"The radius {ball.size:g} dwarfs the outcomes, of size about {size:.3g}. "
             "It is a distance in the units of Y: give a smaller one."
         )
-    if ball.shifts:
-        check_size(instance)

@@ -11,6 +11,7 @@ import numpy as np
 from erd3ro.engine.benders import MultiCutMaster, SingleCutMaster, solve_benders
 from erd3ro.engine.builders.formulation import Formulation
 from erd3ro.engine.builders.scenarios import check_papers_method
+from erd3ro.engine.cutting.cutting_planes import seed
 from erd3ro.engine.cutting.progress import Ending, Exhausted, Progress, TimeUp, Unbounded
 from erd3ro.engine.extensive import solve_extensive
 from erd3ro.engine.infeasibility import explain
@@ -74,6 +75,11 @@ def _run(progress: Progress, method: str, solver: str) -> Exception | None:
         progress.try_point(scout.best.point)  # which has shown that there is an optimum
     except Ending as ending:
         return ending
+    except TimeoutError:  # while a model was being built
+        with progress.overtime(), suppress(UnboundedRecourse):
+            if not progress.best:
+                seed(progress)
+        return TimeUp()
     finally:
         if scout:
             progress.doubt, progress.unserved = (

@@ -1,6 +1,5 @@
 """Parts of a problem that nothing ties together. Under the mean and at radius 0, they are solved apart."""
 
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -44,7 +43,7 @@ def solve_apart(
     tol: float,
     started: float,
     deadline: float,
-    shown: bool,
+    say: Callable[[str], None],
 ) -> Solution | None:
     """The parts' solutions as one, at its cost in the whole problem. None if there is no such solution."""
     if len(problem.influence) < 2 or (links := reactions(forecast)) is None:
@@ -56,13 +55,10 @@ def solve_apart(
     def solved(k: int, tol: float, waiting: int) -> Solution:
         if (left := deadline - time.perf_counter()) < -GRACE_SECONDS:
             return Solution("time_limit", None, np.inf, -np.inf, "lifted", 0, LATE.format(k, len(parts)))
-        if shown:
-            print(f"Separate part {k + 1} of {len(parts)}", file=sys.stderr)
+        say(f"Separate part {k + 1} of {len(parts)}")
         own = _restricted(problem, parts[k], driving, entries, parts[0])
         own_forecast = forecast_of(forecast, parts[k].y[entries], parts[k].z[driving])
-        return solve(own, own_forecast, tol=tol, time_limit=max(left / waiting, SHORTEST_TURN), shown=shown)[
-            0
-        ]
+        return solve(own, own_forecast, tol=tol, time_limit=max(left / waiting, SHORTEST_TURN))[0]
 
     found = _solve_each(solved, len(parts), tol)
     whole = min(found, key=lambda s: (s.status != "infeasible", s.cost < np.inf, WORST_FIRST.index(s.status)))

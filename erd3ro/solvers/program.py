@@ -28,10 +28,13 @@ ROUNDING = 1e-14  # of a row's largest coefficient: a smaller one may be what is
 
 
 class Program:
-    """Variables, their products, and rows. With `name_products` each product is a variable too."""
+    """Variables, their products, and rows. With `name_products` each product is a variable too.
 
-    def __init__(self, solver: ModuleType, name_products: bool = False) -> None:
-        self.solver, self._name_products = solver, name_products
+    Writing a large regressor can outlast a time limit, so adding rows past the `deadline` is a TimeoutError.
+    """
+
+    def __init__(self, solver: ModuleType, name_products: bool = False, deadline: float = np.inf) -> None:
+        self.solver, self._name_products, self._deadline = solver, name_products, deadline
         self._columns: list[tuple[float, float, float, bool]] = [(1.0, 1.0, 1.0, False)]
         self._column_names: list[tuple[Names, int]] = [(["constant"], 1)]
         self._products: dict[int, tuple[int, int]] = {}
@@ -106,6 +109,8 @@ class Program:
         self._add(Expression.of(left) - right, 0.0, names)
 
     def _add(self, difference: Expression, most: float, names: Names) -> None:
+        if time.perf_counter() > self._deadline:
+            raise TimeoutError
         self._rows.append((difference, np.full(len(difference), most)))
         self._row_names.append((names, len(difference)))
 

@@ -8,6 +8,7 @@ from erd3ro.engine.builders.regions import Regions
 from erd3ro.engine.builders.scenarios import check_embeddable, forecast_constraints, scenario_entries
 from erd3ro.engine.cutting.progress import Progress
 from erd3ro.engine.instance.conditioning import widest_span
+from erd3ro.engine.instance.domain import Domain
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.instance.lifted_coordinates import DECISION, MULTIPLIER
 from erd3ro.solvers.expression import Expression
@@ -24,7 +25,7 @@ class Formulation:
     def __init__(self, progress: Progress, solver: ModuleType, compact: bool = False) -> None:
         self.progress, self.instance = progress, progress.instance
         check_embeddable(progress)
-        self.program = Program(solver, name_products=compact)
+        self.program = Program(solver, name_products=compact, deadline=progress.deadline)
         self.point, rungs = first_stage(self.program, self.instance, progress.lower, progress.upper)
         self.multiplier = self.point[MULTIPLIER]
         products = [self.program.times(self.point[i], self.point[j]) for i, j in self.instance.space.pairs]
@@ -64,10 +65,19 @@ def first_stage(
     program: Program, instance: Instance, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[Expression, dict[int, Expression]]:
     """z ∈ Z and λ ≥ 0, of (4.4c). Returns (z, λ), and the binaries of each ladder's rungs."""
-    names, domain = instance.problem.names, instance.domain
-    point = program.variables(
-        len(lower), lower, upper, instance.units.point, domain.integer, [*names, "lambda"]
-    )
+    return decision_set(program, instance.domain, instance.problem.names, lower, upper, instance.units.point)
+
+
+def decision_set(
+    program: Program,
+    domain: Domain,
+    names: list[str],
+    lower: np.ndarray,
+    upper: np.ndarray,
+    units: np.ndarray,
+) -> tuple[Expression, dict[int, Expression]]:
+    """The same, for a caller that has no instance."""
+    point = program.variables(len(lower), lower, upper, units, domain.integer, [*names, "lambda"])
     program.at_least(0, domain.rows @ Expression.stack([1, point[DECISION]]), domain.row_names)
     rungs = {i: program.binaries(len(values), f"rung of {names[i]}") for i, values in domain.ladders.items()}
     for i, chosen in rungs.items():

@@ -119,9 +119,9 @@ def _needs_embedding(instance: Instance) -> bool:
     return instance.outlook.grid_size() > MOST_TABLE_ROWS
 
 
-def check_embeddable(progress: Progress) -> None:
-    """Refuse what cannot be written for SCIP or Gurobi."""
-    instance, count = progress.instance, len(progress.instance.driving)
+def check_bounded(progress: Progress) -> None:
+    """Neither a search nor a global solver can take a nonconvex decision without bounds."""
+    instance = progress.instance
     for i in pivots(instance):
         if np.isinf(progress.upper[i] - progress.lower[i]):
             raise ValueError(
@@ -129,19 +129,38 @@ def check_embeddable(progress: Progress) -> None:
                 f"({instance.domain.lower[i]:g}, {instance.domain.upper[i]:g}). Give it the widest range "
                 "that makes sense."
             )
+
+
+def obstacle(instance: Instance) -> str:
+    """Why the forecast cannot be written as constraints for SCIP or Gurobi, and what would help; or ""."""
+    count = len(instance.driving)
     if not _needs_embedding(instance) or count == 1:
-        return
+        return ""
+    lead, listing = f"With {count} influencing decisions,", "list a few values with problem.among()."
+    if instance.forecast.scale_varies:
+        return (
+            f"{lead} a scale that follows them cannot be written as constraints. "
+            f"Use scale_on='covariates', or {listing}"
+        )
     if not can_embed(instance.outlook.response, count):
-        raise ValueError(
-            f"{_regressor_name(instance)} is not supported with {count} influencing decisions. Use a linear "
-            "model, a tree, a forest, a ReLU network or KernelRegression; wrap an exact regressor in "
-            "OwnPrice, so that each outcome sees one decision; or list a few values with problem.among()."
+        return (
+            f"{lead} {_regressor_name(instance)} is not supported as constraints. Use a linear model, a "
+            "tree, a forest, a ReLU network or KernelRegression; wrap an exact regressor in OwnPrice, so "
+            f"that each outcome sees one decision; or {listing}"
         )
     if instance.ball.follows_errors and instance.forecast.error_factors() is None:
-        raise ValueError(
-            f"With {count} influencing decisions, a radius in standard errors needs a linear model, not "
-            f"{_regressor_name(instance)}. Use a fixed radius, or list a few values with problem.among()."
+        return (
+            f"{lead} a radius in standard errors needs a linear model, not {_regressor_name(instance)}, to be "
+            f"written as constraints. Use a fixed radius, or {listing}"
         )
+    return ""
+
+
+def check_embeddable(progress: Progress) -> None:
+    """Refuse what cannot be written for SCIP or Gurobi."""
+    check_bounded(progress)
+    if reason := obstacle(progress.instance):
+        raise ValueError(f"{reason} Or call solve() with method='auto', which searches through predict().")
 
 
 def check_papers_method(instance: Instance, method: str) -> None:

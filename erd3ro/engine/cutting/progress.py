@@ -71,6 +71,7 @@ class Progress:
         self.doubt = ""  # why the bound is no proof, if it is none
         self.evaluations: int = earlier.evaluations if earlier else 0
         self.priced = False  # whether some point has had a finite cost, and so given a cut on the cost
+        self.searched = False  # whether `best` comes from a search already
         self.culprit: int | None = None
         self.unserved: set[int] = set()  # the scenarios that had no recourse at some point
         self.log: list[tuple[float, float, float]] = []

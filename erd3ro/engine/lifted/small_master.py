@@ -7,13 +7,15 @@ import numpy as np
 from erd3ro.engine.builders import blocks
 from erd3ro.engine.builders.formulation import Formulation
 from erd3ro.engine.builders.master import Master
-from erd3ro.engine.cutting.cutting_planes import planes_for_the_rest, seed
+from erd3ro.engine.builders.scenarios import check_bounded, obstacle
+from erd3ro.engine.cutting.cutting_planes import planes_for_the_rest, polish, seed
 from erd3ro.engine.cutting.evaluation import Evaluation
-from erd3ro.engine.cutting.progress import Progress
-from erd3ro.engine.lifted.local_search import scout
+from erd3ro.engine.cutting.progress import Exhausted, Progress
+from erd3ro.engine.lifted.local_search import search
 
 SHARE = 0.01  # of the open gap, to which the rest is solved at each of the master's points
 SAME_FORECAST = 1e-6  # the solvers' own tolerance
+SEARCHED = "The decision comes from a search through predict(). Its cost is true, but a better one may exist."
 
 
 class SmallMaster(Master):
@@ -29,9 +31,20 @@ class SmallMaster(Master):
 
 
 def solve_small_master(progress: Progress, solver: ModuleType) -> None:
-    master, planes = SmallMaster(Formulation(progress, solver, compact=True)), planes_for_the_rest(progress)
+    """A search comes first, so that there is a good decision however long the model takes to build."""
+    check_bounded(progress)
     seed(progress)
-    scout(progress, planes)
+    if not progress.searched:
+        search(progress)
+    elif progress.best:
+        polish(progress, progress.best.point)
+    progress.check_time()
+    if progress.closed:
+        return
+    if reason := obstacle(progress.instance):
+        progress.doubt = f"{SEARCHED} {reason}"
+        raise Exhausted
+    master, planes = SmallMaster(Formulation(progress, solver, compact=True)), planes_for_the_rest(progress)
     while not progress.closed:
         master.add_cuts()
         point, lower_bound = master.solve()

@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from erd3ro.problems.applications.prices import (
@@ -34,10 +35,27 @@ def pricing_newsvendor(
 ) -> TwoStageProblem:
     """Lost-sales pricing, with z = (prices, stock at each site); the cost is minus the profit.
 
-    `sites` is a count or a list of names. `unit_cost` and `salvage` are one number or one for each
-    site. No price is set below the salvage value, since salvaging would pay better than selling.
-    `price_bounds` is (lowest, highest), for one shared price or, with `price_per_site`, for each site's own.
+    Parameters
+    ----------
+    unit_cost : float, sequence or mapping
+        What a unit of stock costs: one number, or one for each site, in order or by name.
+    price_bounds : (lowest, highest)
+        Each is one number or, with `price_per_site`, one for each site. No price is set below the salvage
+        value, since salvaging would pay better than selling.
+    sites : int or sequence of str
+        How many sites there are, or their names. A site is anything with its own stock and demand, such as
+        a shop or a product.
+    salvage : float, sequence or mapping
+        What a leftover unit fetches; less than `unit_cost`.
+    price_per_site : bool
+        Whether each site has a price of its own. Otherwise they share one.
 
+    Returns
+    -------
+    TwoStageProblem
+
+    Examples
+    --------
     >>> er.pricing_newsvendor(2, (2, 9), sites=["north", "south"]).names
     ['price', 'stock[north]', 'stock[south]']
     """
@@ -61,12 +79,12 @@ def pricing_newsvendor(
 
     site = np.arange(n)
     price, stock, left_over = site % n_prices, n_prices + site, n + site
-    T, h_z = np.zeros((2 * n, n)), np.zeros((2 * n, n_prices + n))
-    T[left_over, site], h_z[left_over, stock] = rest, -rest
+    T = sp.coo_array((rest, (left_over, site)), (2 * n, n))
+    h_z = sp.coo_array((-rest, (left_over, stock)), (2 * n, n_prices + n))
     return TwoStageProblem(
         c=np.concatenate([np.zeros(n_prices), cost]),
         q=np.ones(n),
-        W=np.vstack([np.eye(n)] * 2),
+        W=sp.vstack([sp.eye_array(n)] * 2),
         T=T,
         T_z=revenue_terms(price, left_over, 2 * n),
         h=np.zeros(2 * n),
