@@ -35,6 +35,7 @@ def draw(rng):
     )
     size, slacks = prices + 2, np.eye(rows)[:, : rows - (rng.random() < 0.2)]
     case = SimpleNamespace(prices=prices, slacks=slacks.shape[1], money=1.0, z_units=np.ones(size))
+    case.own_prices = False
     case.c, case.q = (
         np.r_[rng.normal(size=size - 1), rng.uniform(0.5, 3)],
         np.r_[rng.normal(size=2), rng.uniform(2, 5, case.slacks)],
@@ -72,8 +73,70 @@ def draw(rng):
     return case
 
 
+def draw_shelf(rng):
+    """Two or three products, each with a price and a stock. Their sales are lost, or else rushed in."""
+    k, n = rng.integers(2, 4), rng.integers(6, 9)
+    eye, rushed = np.eye(k), rng.random(k) < 0.3
+    case = SimpleNamespace(
+        prices=k, money=1.0, y_unit=1.0, z_units=np.ones(2 * k), order_of_z=np.arange(2 * k)
+    )
+    salvage, pack, on_hand = rng.choice([0, 0.5], k), rng.choice([1, 1, 4], k), rng.choice([0, 0, 3], k)
+    rush = rng.uniform(4, 12, k)
+    # Minus the revenue is at least the first row, with stock left over, and at least the second, without.
+    case.c, case.q, case.W = (
+        np.r_[rng.normal(size=k), pack * rng.uniform(1, 5, k)],
+        np.ones(k),
+        np.r_[eye, eye],
+    )
+    case.T, case.h = (
+        np.r_[eye * salvage, eye * rush * rushed],
+        -np.r_[salvage, rush * rushed] * np.tile(on_hand, 2),
+    )
+    case.h_z = np.block(
+        [[0 * eye, -eye * salvage * pack], [-eye * on_hand * ~rushed, -eye * rush * pack * rushed]]
+    )
+    case.T_z = {j: -np.r_[eye, eye * rushed] * eye[j] for j in range(k)}
+    case.h_zz = {(j, k + j): -np.eye(2 * k)[k + j] * pack[j] for j in np.flatnonzero(~rushed)}
+    case.lower = np.r_[np.ones(k), rng.choice([0, 0, 2], k)]
+    case.upper = np.r_[np.full(k, 9.0), rng.choice([np.inf, np.inf, 6], k)]
+    case.w_lower, case.w_upper = np.full(k, -np.inf), np.full(k, np.inf)
+    rows = [
+        (
+            np.r_[0 * pack, case.c[k:]],
+            -np.inf,
+            case.c[k:] @ case.lower[k:] + k * rng.uniform(5, 60),
+        ),  # a budget
+        (np.r_[0 * pack, pack], k * rng.uniform(5, 40), np.inf),  # a least order
+        (np.r_[np.ones(k), 0 * pack], -np.inf, k * rng.uniform(3, 7)),  # a cap on the mean price
+        (np.ones(2 * k), -np.inf, 1e3),
+    ]
+    chosen = [row for row, chance in zip(rows, (0.5, 0.15, 0.3, 1), strict=True) if rng.random() < chance]
+    case.A, case.A_lower, case.A_upper = map(np.array, zip(*chosen, strict=True))
+    case.integer, case.laddered = np.r_[np.zeros(k, bool), rng.random(k) < 0.15], rng.random() < 0.35
+
+    case.X, case.Z, case.x = rng.uniform(0, 2, (n, 1)), rng.uniform(1, 9, (n, k)), [1.0]
+    slopes = np.diag(rng.uniform(3, 6, k)) - rng.uniform(-1, 2, (k, k)) * (1 - eye)
+    case.Y = 35 + 5 * case.X - case.Z @ slopes + 6 * rng.normal(size=(n, k))
+    case.regressor, case.own_prices = rng.choice(["linear", "linear", "tree", "forest"]), rng.random() < 0.4
+    case.predict = _predictor(case)
+    case.weight, case.level, case.radius = rng.choice([0, 0, 0, 0.5]), 0.7, rng.choice([0, 0, 3])
+    case.order, case.norm = (1, 1) if rng.random() < 0.9 else (np.inf, 1)
+    case.support, case.confined = (
+        [(-np.inf, np.inf), (5.0, np.inf), (5.0, 35.0)][rng.choice(3, p=[0.6, 0.3, 0.1])],
+        False,
+    )
+    return case
+
+
 def _predictor(case):
     features = np.c_[case.X, case.Z]
+    if case.own_prices:
+        fits = [
+            clone(REGRESSORS[case.regressor]).fit(features[:, [0, 1 + j]], y) for j, y in enumerate(case.Y.T)
+        ]
+        return lambda points: np.column_stack(
+            [fit.predict(points[:, [0, 1 + j]]) for j, fit in enumerate(fits)]
+        )
     if case.regressor != "kernel":
         fitted = clone(REGRESSORS[case.regressor]).fit(features, case.Y.squeeze())
         return lambda points: fitted.predict(points).reshape(len(points), -1)
@@ -221,9 +284,18 @@ REWRITES = {
 }  # fmt: skip
 
 
-def rewritten(case, rng):
+SHELF_REWRITES = (
+    row_units,
+    column_units,
+    outcome_units,
+    money_units,
+    permuted,
+)  # which leave a shelf a shelf
+
+
+def rewritten(case, rng, allowed=tuple(REWRITES)):
     """An equivalent case, and the names of the rewrites that made it."""
-    twin, chosen = copy.deepcopy(case), [f for f, chance in REWRITES.items() if rng.random() < chance]
+    twin, chosen = copy.deepcopy(case), [f for f in allowed if rng.random() < REWRITES[f]]
     for rewrite in chosen:
         rewrite(twin, rng)
     return twin, [rewrite.__name__ for rewrite in chosen]

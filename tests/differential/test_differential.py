@@ -1,6 +1,6 @@
 """Every method, on random problems written in awkward ways, against a plain model of the tidy problem.
 
-For a longer run:  python tests/differential/test_differential.py FIRST_SEED COUNT
+For a longer run:  python tests/differential/test_differential.py FIRST_SEED COUNT [shelves]
 """
 
 import itertools
@@ -10,13 +10,14 @@ from collections import Counter
 import numpy as np
 import pytest
 from plain import least_cost
-from random_cases import BANDWIDTH, REGRESSORS, RUNGS, draw, rewritten
+from random_cases import BANDWIDTH, REGRESSORS, RUNGS, SHELF_REWRITES, draw, draw_shelf, rewritten
 
 import erd3ro as er
 
 PAPERS_METHODS = ["extensive", "benders", "benders-single"]  # they take turns beside "auto"
 ACCURACY = 1e-5  # of the cost, or of 1: the plain model has tolerances too
-BATCHES, BATCH = 6, 40
+BATCHES, BATCH, SHELVES = 6, 40, 24
+MOST_POINTS = 25  # of the grid of prices
 MOST_UNPROVED = 0.2  # of a batch's solves: some rewrites go past what the solvers resolve, on purpose
 
 
@@ -34,7 +35,9 @@ def as_arguments(case):
         problem = problem.among(dict.fromkeys(place[: case.prices], RUNGS))
     regressor = er.KernelRegression(BANDWIDTH) if case.regressor == "kernel" else REGRESSORS[case.regressor]
     model = er.ResidualModel(
-        regressor, np.multiply(case.support, case.y_unit), projection_only=not case.confined
+        er.OwnPrice(regressor) if case.own_prices else regressor,
+        np.multiply(case.support, case.y_unit),
+        projection_only=not case.confined,
     )
     model.fit(case.X, case.Z if case.prices else None, case.Y * case.y_unit)
     ball = {"radius": case.radius * case.y_unit, "order": case.order, "norm": case.norm}
@@ -47,16 +50,25 @@ def as_arguments(case):
     }
 
 
-def outcomes(seed):
+def nearby(prices, case, rng):
+    """Other prices, from near to far, which a wrong bound would exceed."""
+    moved = (prices + rng.normal(size=(6, len(prices))) * np.geomspace(0.01, 3, 6)[:, None]).clip(1, 9)
+    return np.take(RUNGS, abs(moved[-3:, :, None] - RUNGS).argmin(axis=2)) if case.laddered else moved
+
+
+def outcomes(seed, shelf=False):
     """How each method ended on this seed's case. Anything untrue fails an assertion."""
     rng = np.random.default_rng(seed)
-    case = draw(rng)
-    twin, rewrites = rewritten(case, rng)
-    grid = RUNGS if case.laddered else np.linspace(1, 9, {1: 3, 2: 2}.get(case.prices, 0))
-    best = min(least_cost(case, np.array(prices)) for prices in itertools.product(grid, repeat=case.prices))
+    case = draw_shelf(rng) if shelf else draw(rng)
+    twin, rewrites = rewritten(case, rng, SHELF_REWRITES) if shelf else rewritten(case, rng)
+    grid = RUNGS if case.laddered else np.linspace(1, 9, {1: 3, 2: 2, 3: 2}.get(case.prices, 0))
+    points = np.array([*itertools.product(grid, repeat=case.prices)])
+    best = min(least_cost(case, prices) for prices in rng.permutation(points)[:MOST_POINTS])
     arguments, found, ended = as_arguments(twin), {}, []
     papers_ball = (case.order, case.norm) == (1, 1) or not case.radius
-    for method in ["auto", PAPERS_METHODS[seed % 3]] if papers_ball else ["auto"]:
+    for method in (
+        ["auto", PAPERS_METHODS[seed % 3]] if papers_ball and not (shelf and seed % 4) else ["auto"]
+    ):
         label = f"seed {seed}, {method}, {case.regressor}, {rewrites}"
         try:
             found[label] = solution = er.solve(**arguments, method=method, time_limit=3)
@@ -77,6 +89,8 @@ def outcomes(seed):
             true = least_cost(case, z[: case.prices], z[case.prices :])
             assert solution.cost / twin.money == pytest.approx(true, ACCURACY, ACCURACY), label
             best = min(best, true, least_cost(case, z[: case.prices]) if method == "auto" else true)
+            for prices in nearby(z[: case.prices], case, rng) if shelf and method == "auto" else ():
+                best = min(best, least_cost(case, prices))
     for label, solution in found.items():
         assert solution.bound / twin.money <= best + ACCURACY * max(abs(best), 1), (
             f"{label}: {solution}, not {best}"
@@ -91,12 +105,17 @@ def test_no_method_says_anything_untrue(batch):
     assert ended["approximate"] + ended["time_limit"] <= MOST_UNPROVED * ended.total()
 
 
+def test_no_shelf_is_priced_untruly():
+    ended = Counter(status for seed in range(SHELVES) for status in outcomes(seed, shelf=True))
+    assert ended["approximate"] + ended["time_limit"] <= MOST_UNPROVED * ended.total()
+
+
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:])
+    first, count = map(int, sys.argv[1:3])
     totals = Counter()
     for seed in range(first, first + count):
         try:
-            totals.update(outcomes(seed))
+            totals.update(outcomes(seed, shelf="shelves" in sys.argv))
         except Exception as error:
             totals["cases that failed"] += 1
             print(f"seed {seed}: {type(error).__name__}: {' '.join(str(error).split())[:400]}", flush=True)

@@ -1,4 +1,4 @@
-"""The nearest point that the first stage allows, for a search that has stepped off its integers or its rows."""
+"""The nearest point that the first stage allows, for a search that has left its integers or its rows."""
 
 import numpy as np
 

@@ -132,7 +132,7 @@ def check_bounded(progress: Progress) -> None:
 
 
 def obstacle(instance: Instance) -> str:
-    """Why the forecast cannot be written as constraints for SCIP or Gurobi, and what would help; or ""."""
+    """Why the forecast cannot be written for SCIP or Gurobi, and what would help; or ""."""
     count = len(instance.driving)
     if not _needs_embedding(instance) or count == 1:
         return ""
@@ -150,8 +150,8 @@ def obstacle(instance: Instance) -> str:
         )
     if instance.ball.follows_errors and instance.forecast.error_factors() is None:
         return (
-            f"{lead} a radius in standard errors needs a linear model, not {_regressor_name(instance)}, to be "
-            f"written as constraints. Use a fixed radius, or {listing}"
+            f"{lead} a radius in standard errors needs a linear model, not {_regressor_name(instance)}, to "
+            f"be written as constraints. Use a fixed radius, or {listing}"
         )
     return ""
 

@@ -102,4 +102,4 @@ class Reporter:
 
 
 def _gap(cost: float, bound: float) -> str:
-    return f"{max(cost - bound, 0) / abs(cost):.4%}" if np.isfinite(cost - bound) and cost else ""
+    return f"{max(cost - bound, 0) / abs(cost) * 100:.3g}%" if np.isfinite(cost - bound) and cost else ""

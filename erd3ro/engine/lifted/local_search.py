@@ -59,7 +59,7 @@ class _Search:
         self.span = progress.upper[self.held] - self.low
 
     def run(self) -> None:
-        """Descend from the start, try spread points, descend from any better one, and step each pivot alone."""
+        """Descend from the start, and again from any better spread point. Then step each pivot alone."""
         progress, held = self.progress, self.held
         self._descend(self._best[held])
         cost, count = progress.cost, min(POINTS_A_PIVOT * len(held), MOST_POINTS)
@@ -76,7 +76,7 @@ class _Search:
         return self.progress.best.point if self.progress.best else self.progress.start
 
     def _descend(self, position: np.ndarray) -> None:
-        """Move all the pivots downhill at once, each by a step of its own, as in Riedmiller and Braun's Rprop."""
+        """Move all the pivots downhill, each by its own step, as in Riedmiller and Braun's Rprop."""
         steps, before = np.full(len(position), FIRST_STEP), np.zeros(len(position))
         for _ in range(MOST_STEPS):
             point, proof = self._visit(position, steps.max() ** 2 / 10)
@@ -90,7 +90,7 @@ class _Search:
             position, before = moved, downhill
 
     def _downhill(self, point: np.ndarray, proof: Certificate, steps: np.ndarray) -> np.ndarray:
-        """Which way each pivot lowers the cut that proves the point's cost. One `predict()` tells them all."""
+        """Which way each pivot lowers the cut that proves the point's cost, from one `predict()`."""
         instance, held, point = self.instance, self.held, point.copy()
         point[self.planes.free] = proof.scaled_point * self.planes.units
         rungs = np.array([instance.domain.count(i) for i in held])
@@ -107,7 +107,7 @@ class _Search:
     def _visit(
         self, position: np.ndarray, accuracy: float, cutoff: float = np.inf
     ) -> tuple[np.ndarray, Certificate | None]:
-        """Solve the rest at these pivots. If the first-stage rows rule them out, at the nearest that they allow."""
+        """Solve the rest at these pivots, or at the nearest that the first-stage rows allow."""
         progress, instance, point = self.progress, self.instance, self._best.copy()
         progress.check_time()
         point[self.held] = position.clip(self.low, self.low + self.span)

@@ -14,6 +14,7 @@ ACCURACY, OPEN_SHARE = 0.25, 0.1  # a box is solved to this share of the slack, 
 INHERITED = 12  # replies that a box hands on to its halves
 NEGLIGIBLE = 1e-3  # of the slack: a mixture that is in doubt by less is not cut
 NARROWEST, MIDDLE = 1e-7, (0.1, 0.9)  # of a price's size; and the part of its range in which a cut may fall
+NARROWING = 0.7  # a box whose widths shrink to this share is solved again before it is cut
 HOPELESS = 100  # times the typical cost: a box with this bound has no feasible decision worth finding
 NUDGES = np.array([0, -1e-9, 1e-9, -1e-7, 1e-7, -1e-6, 1e-6])  # of a price's size, to get off a tree's jump
 
@@ -38,6 +39,8 @@ class Tree:
         """Until the gap is closed, no box is left to cut, or `most_nodes` have been solved."""
         shelf, visited = self.shelf, 0
         while self._open and not shelf.closed and visited < most_nodes:
+            if visited:  # the first box is quick, and gives even a late solve its bound
+                shelf.check_time()
             floor, _, node = heapq.heappop(self._open)
             coordinator, mixture = self.solve(
                 node, min(self.settled, self._open[0][0] if self._open else np.inf)
@@ -46,7 +49,7 @@ class Tree:
             halves = []
             if mixture and bound < min(shelf.cutoff, HOPELESS * shelf.sizes.money * shelf.count):
                 self._look_for_a_decision(coordinator, mixture, first=visited == 1)
-                halves = self._halves(node.box, mixture) if self.relaxation.curves.exact else []
+                halves = self._parts(node.box, coordinator, mixture)
             for half in halves:
                 replies = tuple(zip(coordinator.replies, coordinator.helper_values, strict=True))[-INHERITED:]
                 heapq.heappush(
@@ -58,7 +61,6 @@ class Tree:
     def solve(self, node: Node, elsewhere: float = np.inf) -> tuple[Coordinator, Mixture | None]:
         """The bound on one box, and the mixture unless the box is ruled out. `elsewhere` bounds the rest."""
         shelf, relaxation, mixture = self.shelf, self.relaxation, None
-        shelf.check_time()
         coordinator = relaxation.on(node.box)
         count = len(coordinator.multipliers)
         if node.multipliers is None or len(node.multipliers) != count:
@@ -97,8 +99,21 @@ class Tree:
         vendors = shelf.charged(multipliers @ shelf.ties.on_price, multipliers @ shelf.ties.on_stock)
         return near[vendors.best_cost(shelf.demand(near)).argmin(axis=0), shelf.each]
 
+    def _parts(self, box: Box, coordinator: Coordinator, mixture: Mixture) -> list[Box]:
+        """What is left to solve of the box. If it narrows much, that alone may lift its bound."""
+        cutoff = self.shelf.cutoff
+        if coordinator.bound >= cutoff or not self.relaxation.curves.exact:
+            return []
+        narrow = self.relaxation.narrowed(box, coordinator, cutoff)
+        if (narrow.prices != box.prices).any():
+            self.settled = min(self.settled, cutoff)
+        before, after = (np.ptp(each.prices, axis=0) @ (1 / self.shelf.sizes.price) for each in (box, narrow))
+        if after < NARROWING * before and self.relaxation.curves.cross is not None:
+            return [narrow]
+        return self._halves(narrow, mixture) or [narrow] * bool(after < before)
+
     def _halves(self, box: Box, mixture: Mixture) -> list[Box]:
-        """Cut where the mixture gains most from being no decision: in a price, or in a stock of whole units."""
+        """Cut where the mixture is furthest from a decision: in a price, or in a stock of whole units."""
         shelf, sizes, prices = self.shelf, self.shelf.sizes, mixture.prices
         stock = self.relaxation.stock(prices, mixture.stock).clip(*box.stock)
         below, above = shelf.neighbours(stock)

@@ -31,13 +31,19 @@ def read_curves(shelf: Shelf) -> Curves | None:
     forecast = shelf.forecast
     if shelf.own_prices and len(shelf.ladders) == shelf.count:
         return _whole(shelf, _on_the_ladders(shelf))
-    if not forecast.scale_varies:
+    if not forecast.scale_varies and (not shelf.own_prices or _starts_linear(shelf)):
         response = forecast.response(*shelf.box[:, shelf.column.argsort()])
         if isinstance(response, Affine):
             return _of_a_linear_model(shelf, response)
         if not shelf.own_prices and demand_only_helps(shelf):
             return _ceilings(shelf, response)
     return _of_own_prices(shelf) if shelf.own_prices else None
+
+
+def _starts_linear(shelf: Shelf) -> bool:
+    """Linear own-price models are read all at once. Others are read one by one, within the time limit."""
+    first = shelf.each == 0
+    return isinstance(forecast_of(shelf.forecast, first, first).response(*shelf.box[:, first]), Affine)
 
 
 def demand_only_helps(shelf: Shelf) -> bool:

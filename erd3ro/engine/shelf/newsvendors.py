@@ -61,7 +61,7 @@ class Newsvendors:
         self.on_shortage, self.support, self.limits = total * products.on_shortage, support, limits
         self.per_unit, self.on_hand = products.per_unit, products.on_hand
         self.errors, mass = np.take_along_axis(residuals.T, order, axis=1), weights[order] / total
-        # Column i is about the scenarios from the ith smallest on: their probability, and Σ probability·error.
+        # Column i is for the scenarios from the ith smallest on: Σ probability, and Σ probability·error.
         self._tail, self._tail_sum = (
             np.pad(part[:, ::-1].cumsum(axis=1)[:, ::-1], [(0, 0), (0, 1)])
             for part in (mass, mass * self.errors)
@@ -106,15 +106,37 @@ class Newsvendors:
 
     def best_prices(self, segments: Segments) -> Demand:
         """For each product, the price on its segments with the least `best_cost`. It is exact."""
+        which, prices, regrets = self._regrets(segments)
+        winners, best = np.flatnonzero(regrets == 0), np.zeros(len(self.errors), dtype=int)
+        best[segments.product[which[winners]]] = winners
+        return segments.at(which[best], prices[best])
+
+    def good_prices(self, segments: Segments, allowance: float) -> np.ndarray:
+        """Lower and upper bounds on the prices at which each product is within `allowance` of its best."""
+        which, prices, regrets = self._regrets(segments)
+        j, good, spans = (
+            segments.product[which],
+            regrets <= allowance,
+            (segments.left < segments.right)[which],
+        )
+        bounds = np.full((2, len(self.errors)), np.inf)
+        for bound, signed in zip(bounds, (prices, -prices), strict=True):
+            np.minimum.at(bound, j[good], signed[good])
+            # The cost has no dip between two neighbouring candidates, so the next one out is far enough.
+            outside, next_out = spans & (signed < bound[j]), np.full(len(bound), -np.inf)
+            np.maximum.at(next_out, j[outside], signed[outside])
+            bound[next_out > -np.inf] = next_out[next_out > -np.inf]
+        return bounds * [[1], [-1]]
+
+    def _regrets(self, segments: Segments) -> tuple[np.ndarray, ...]:
+        """Each candidate's segment and price, and how much more it costs than its product's best."""
         size = max(int(MOST_FLOATS / self.errors.shape[1]), 1)
         batches = np.split(np.arange(len(segments.left)), range(size, len(segments.left), size))
         found = [self._candidates(segments, batch) for batch in batches]
         which, prices, costs = (np.concatenate(part) for part in zip(*found, strict=True))
-        product, least = segments.product[which], np.full(len(self.errors), np.inf)
-        np.minimum.at(least, product, costs)
-        winners, best = np.flatnonzero(costs == least[product]), np.zeros(len(least), dtype=int)
-        best[product[winners]] = winners
-        return segments.at(which[best], prices[best])
+        least = np.full(len(self.errors), np.inf)
+        np.minimum.at(least, segments.product[which], costs)
+        return which, prices, costs - least[segments.product[which]]
 
     def _candidates(self, segments: Segments, batch: np.ndarray) -> tuple[np.ndarray, ...]:
         """Between two breakpoints the cost is a parabola, so it is least at one of them or at its vertex."""
@@ -130,7 +152,7 @@ class Newsvendors:
         return np.append(which, own), np.append(knots, vertices), np.append(costs, lowest)
 
     def _breakpoints(self, segments: Segments, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each segment's ends, and the prices where the best stock's rank changes or a scenario meets a limit.
+        """Each segment's ends, and where the best stock's rank changes or a scenario meets a limit.
 
         Where demand is flat and the cost has no positive p², the cost is concave, and the ends are enough.
         """

@@ -63,8 +63,11 @@ def read_products(
     )
     second = (first_vertices @ sides).reshape(count, TERMS).T.copy()
     second[0, 0] += constants + first_vertices @ problem.h
-    whose, kinks = _by_product(steps @ sides)
-    kinks[0] += kink_constants + steps @ problem.h
+    whose, kinks = _by_product(
+        (steps @ sides).multiply(abs(steps @ sides) > ROUNDING * (abs(steps) @ abs(sides)))
+    )
+    levels, sizes = kink_constants + steps @ problem.h, abs(kink_constants) + abs(steps) @ abs(problem.h)
+    kinks[0] += levels * (abs(levels) > ROUNDING * sizes)  # terms that cancel leave rounding behind
 
     # max(x, 0) = x + max(-x, 0) turns a cost of leftovers into a cost of shortage.
     ends = np.array([lower[price], upper[price]])[:, whose]

@@ -58,6 +58,14 @@ class Relaxation:
             helpers = np.column_stack([helpers, [shelf.radius, 0, 0, shelf.slopes(box.prices).max()]])
         return Coordinator(self._ties(box), reply, shelf.sizes, shelf.least_charges, Helpers(*helpers))
 
+    def narrowed(self, box: Box, coordinator: Coordinator, cutoff: float) -> Box:
+        """Without the prices at which one product alone would lift the box's bound above the cutoff."""
+        ties, multipliers = coordinator.ties, coordinator.multipliers
+        charged = self.shelf.charged(
+            multipliers @ ties.on_price, multipliers @ ties.on_stock, self._vendors_in(box)
+        )
+        return box._replace(prices=charged.good_prices(self._segments_in(box), cutoff - coordinator.bound))
+
     def multipliers_at(self, prices: np.ndarray, count: int) -> np.ndarray:
         """Those that put the quadratic's tangent at these prices, and charge for no other row."""
         multipliers, first = np.zeros(count), len(self.shelf.ties.constant)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from erd3ro.engine.cutting.progress import LEAST_GAP, Progress, TimeUp
+from erd3ro.engine.instance.scenario_map import MOST_GRID_POINTS
 from erd3ro.engine.recourse.costs import first_stage_cost, recourse_costs
 from erd3ro.engine.shelf.branching import Node, Tree
 from erd3ro.engine.shelf.demand_curves import Curves, read_curves
@@ -22,8 +23,9 @@ from erd3ro.problems.problem import TwoStageProblem
 from erd3ro.solution import Solution, Status
 from erd3ro_core.risk import MeanCVaR
 
-FEW_PRODUCTS, FEW_NODES = 4, 200  # so few are left to the general routes if so many boxes prove nothing
+FEW_PRODUCTS, FEW_NODES = 4, 30  # so few are left to the general routes if so many boxes prove nothing
 MOST_REWEIGHTINGS, PATIENCE = 200, 20  # under CVaR: rounds in all, and rounds that may gain little
+FEW_REWEIGHTINGS = 4  # for few products, which the general routes can prove
 LITTLE = 0.05  # of the open gap
 SAME_COST = 1e-9  # of the typical cost: the closed form and the second-stage LP agree this closely
 NO_PROOF = "The cost is true, and so is any bound, but a better decision may exist."
@@ -81,9 +83,11 @@ def _search_and_bound(shelf: Shelf, most_nodes: float) -> None:
     searched = not (shelf.own_prices or isinstance(shelf.forecast.regressor, ORDINARY))
     with suppress(TimeUp):
         search.quickly()
+        if (searched or shelf.risk.weight) and _can_be_listed(shelf):
+            return
         if searched:
             search.thoroughly()
-        shelf.check_time()
+            shelf.check_time()
         curves = read_curves(shelf)
         if not (curves or searched):
             search.thoroughly()
@@ -91,6 +95,12 @@ def _search_and_bound(shelf: Shelf, most_nodes: float) -> None:
             _reweigh(shelf, search, curves)
         elif curves:
             Tree(Relaxation(shelf, curves), search).explore(most_nodes)
+
+
+def _can_be_listed(shelf: Shelf) -> bool:
+    """Whether the prices take so few values that the general route tries them all, with a proof."""
+    combinations = np.prod([shelf.domain.count(i) for i in shelf.driving], dtype=float)
+    return bool(combinations <= MOST_GRID_POINTS) and not (shelf.whole.any() or shelf.is_large)
 
 
 def _reweigh(shelf: Shelf, search: Search, curves: Curves | None) -> None:
@@ -104,7 +114,7 @@ def _reweigh(shelf: Shelf, search: Search, curves: Curves | None) -> None:
     mass, products, gaps = shelf.forecast.probabilities, shelf.products, []
     average = reply = shelf.z[products.price], shelf.z[products.stock]
     weights = mass * (1 + shelf.risk.weight)
-    for count in range(MOST_REWEIGHTINGS):
+    for count in range(FEW_REWEIGHTINGS if shelf.count <= FEW_PRODUCTS else MOST_REWEIGHTINGS):
         shelf.check_time()
         step, worst = 2 / (count + 3), shelf.recourse_costs(shelf.demand(reply[0]), reply[1])
         weights = weights + step * (shelf.risk.weights(worst, mass) - weights)

@@ -47,7 +47,7 @@ class Search:
         if len(shelf.ties.constant):
             self._price_the_rows()
         prices, cost = self._descend(self.prices, COARSE)
-        for _ in range(restarts):
+        for _ in range(min(restarts, 2 * shelf.count)):
             shelf.offer(prices)
             shelf.check_time()
             shaken = self._random.random(shelf.count) < max(SHAKEN, 2 / shelf.count)
@@ -121,7 +121,7 @@ class Search:
         return max(map(len, self.shelf.ladders.values())) <= WHOLE_RANGE
 
     def _trials(self, prices: np.ndarray, cost: float, reach: float) -> np.ndarray:
-        """The best change of each price, made for the first few of them by gain; and moves of many prices."""
+        """The best change of each price, made for those that gain most; and moves of many prices."""
         shelf, options = self.shelf, self._options(prices, reach)
         table = self._one_at_a_time(prices, options)
         best, costs = options[table.argmin(axis=0), shelf.each], table.min(axis=0)
@@ -147,7 +147,7 @@ class Search:
         return trials
 
     def _options(self, prices: np.ndarray, reach: float) -> np.ndarray:
-        """Other values for each price, a row each. The grid shifts from step to step, to find narrow gains."""
+        """Other values for each price, a row each. The grid shifts at each step, to find narrow gains."""
         shelf = self.shelf
         if len(shelf.ladders) == shelf.count and self._short_ladders:
             longest = max(map(len, shelf.ladders.values()))

@@ -107,7 +107,7 @@ class Shelf:
 
     @cached_property
     def slope_lines(self) -> np.ndarray:
-        """The second stage's slope in demand below and above the kink, each as the coefficients of 1 and p."""
+        """The recourse's slope in demand below and above the kink, as coefficients of 1 and p."""
         below = self.products.second_stage[DEMAND]
         return np.array([below, below + self.products.on_shortage])
 

@@ -12,6 +12,7 @@ import erd3ro as er
 from erd3ro.engine.cutting.progress import Progress
 from erd3ro.engine.lifted.grouped import GroupedCuts
 from erd3ro.engine.recourse import bases
+from erd3ro.engine.recourse.sharing import one_call
 
 PLANTS, SITES = 12, 5
 RISK = er.MeanCVaR(2, 0.8)
@@ -197,7 +198,8 @@ def test_a_table_of_covariates_carries_cuts_and_keeps_its_optima(lost_sales, mon
     )
     cold = [er.solve(deepcopy(problem), model, [x], **options).cost for x in range(8)]
     needed_cold = len(calls)
-    warm = [er.solve(problem, model, [x], **options) for x in range(8)]
+    with one_call():
+        warm = [er.solve(problem, model, [x], **options) for x in range(8)]
     assert {each.status for each in warm} == {"optimal"}
     assert [each.cost for each in warm] == pytest.approx(cold, rel=1e-6)
     assert len(calls) - needed_cold < (1 if lost_sales else 0.5) * needed_cold
@@ -215,8 +217,9 @@ def test_no_cut_is_carried_to_another_question(change):
         "radius": {"radius": 50},
         "constraints": {"problem": loose.constrained(dict.fromkeys(range(PLANTS), 1), upper=50)},
     }
-    er.solve(x=[1], **first | dearer[change])
-    held = er.solve(x=[0], **first)
+    with one_call():
+        er.solve(x=[1], **first | dearer[change])
+        held = er.solve(x=[0], **first)
     check(held, plain_lp(loose, model.scenarios([0], None), risk=RISK, radius=5))
 
 

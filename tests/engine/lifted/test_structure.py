@@ -184,9 +184,16 @@ def test_blocks_at_their_own_prices_are_solved_apart(no_master, seed, regressor,
 
 
 def own_prices(sites=4):
-    problem, (X, Z, Y) = (
+    """A spare decision keeps this from being a shelf, which has a route of its own."""
+    shelf, (X, Z, Y) = (
         er.pricing_newsvendor(2, (2, 9), sites=sites, price_per_site=True),
         market(0, 30, sites, sites)[1],
+    )
+    problem = er.TwoStageProblem(
+        **{name: getattr(shelf, name) for name in ("q", "W", "T", "h", "T_z", "h_zz", "influence")},
+        c=np.append(shelf.c, 1),
+        bounds=(np.append(shelf.lower, 0), np.append(shelf.upper, 1)),
+        names=[*shelf.names, "spare"],
     )
     model = er.ResidualModel(er.OwnPrice(LinearRegression()), scale=LinearRegression(), scale_on="covariates")
     return problem, model.fit(X, Z, Y, sample_weight=np.arange(1, 31))
