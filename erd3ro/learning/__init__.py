@@ -1,13 +1,13 @@
 """From history to scenarios: regressors, their residuals, and a fitted regressor as a function of z."""
 
+from erd3ro_core.regressors import KernelRegression, ReluNetwork
+
 from .fitting import NoPrediction
 from .forecast import ErrorPieces, Forecast
-from .kernel import KernelRegression
 from .known import KnownRegression
 from .model import ResidualModel
 from .own_price import OwnPrice
 from .pieces import Pieces
-from .relu import ReluNetwork
 
 __all__ = [
     "ErrorPieces",

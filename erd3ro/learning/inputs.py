@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from .tables import Table, take_columns, take_rows
 
@@ -18,6 +19,7 @@ class Inputs:
     directions: np.ndarray  # (f, k)
     observed: np.ndarray  # (2, k): the least and greatest decision in the data
     sparse: bool = False  # whether the regressor gets the row as a sparse matrix
+    log_bases: np.ndarray | None = None  # if z is k decisions and then log(1 + decision / base) for each
 
     @property
     def origin(self) -> np.ndarray:
@@ -44,6 +46,10 @@ class Inputs:
         for j in np.flatnonzero(self.moving):
             frame.isetitem(j, values[0, j] + shifts[:, j])
         return frame
+
+    def as_given(self, points: np.ndarray) -> Table:
+        """`at`, and sparse if the regressor gets it so: to XGBoost a sparse zero is a missing value."""
+        return sp.csr_matrix(self.at(points)) if self.sparse else self.at(points)
 
     def range(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of each feature, for decisions in the box."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.model_selection import KFold
 
+from erd3ro_core.regressors import KernelRegression
+
 from .fitting import NoPrediction, fit_clone, predict_known
-from .kernel import KernelRegression
 from .least_squares import ORDINARY, Design
 from .observations import Observations
 from .tables import take_rows

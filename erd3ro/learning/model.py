@@ -22,10 +22,11 @@ from .parts import warn_of_lost_rank
 from .responses import NUMERIC
 from .scales import Scale, fit_scale, in_proportion
 from .standard_errors import SamplingError
+from .summary import ShowsFit
 from .tables import Data, Row
 
 
-class ResidualModel(BaseEstimator):
+class ResidualModel(ShowsFit):
     """A regression of the outcomes Y on covariates X and decisions Z, with its residuals as scenarios.
 
     regressor: any scikit-learn regressor; it is cloned, and fitted on the raw columns [X, Z]. OLS if None.

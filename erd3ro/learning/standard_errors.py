@@ -15,13 +15,14 @@ import scipy.sparse as sp
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge, RidgeCV
 
+from erd3ro_core.regressors import Layers, ReluNetwork, forward
+
 from .fitting import fit_clone, predict
 from .kernel import WindowErrors
 from .least_squares import Design
 from .leave_one_out import jackknife_residuals
 from .observations import Observations
 from .parts import Part, parts_of
-from .relu import Layers, ReluNetwork, forward
 from .responses import affine, forest, neighbours, network, window, wrappers
 from .responses.registry import READERS, look_up
 from .scales import Scale

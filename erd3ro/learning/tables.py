@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
 Data: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]  # or another library's dataframe
 Row: TypeAlias = ArrayLike | pd.DataFrame | Mapping[str, float | str | None]  # one observation
@@ -56,7 +54,10 @@ class Columns:
             row = np.atleast_2d(np.asarray(row, dtype=object if self.text else None))
         table = self.match(row)
         if len(table) != 1:
-            raise ValueError(f"Got {len(table)} rows; give one row, with {self._expected()}.")
+            raise ValueError(
+                f"Got {len(table)} rows; give one row, with {self._expected()}. "
+                "To solve for several, use er.sweep."
+            )
         return table
 
     def match_support(self, support: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -129,38 +130,9 @@ def as_floats(data: Any, label: str, gaps: bool = False) -> np.ndarray:
     return values
 
 
-def as_matrix(data: Any, label: str, width: int | None = None) -> np.ndarray:
-    """A feature matrix for one of our own estimators, without the cost of scikit-learn's validation."""
-    matrix = as_floats(data.toarray() if sp.issparse(data) else data, label)
-    if matrix.ndim != 2 or width not in (None, matrix.shape[1]):
-        raise ValueError(f"{label} has shape {matrix.shape}; expected (rows, {width or 'features'}).")
-    return matrix
-
-
-class NumericRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """One of our own estimators. It learns several outcomes from numbers, dense or sparse."""
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-
-def training_arrays(X: Any, y: Any, sample_weight: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The features, outcomes and weights given to the `fit` of one of our own estimators."""
-    X, y = check_X_y(X, y, accept_sparse="csr", dtype=float, multi_output=True, y_numeric=True)
-    weights = np.ones(len(y)) if sample_weight is None else read_weights(sample_weight, len(y))
-    return as_matrix(X, "X"), as_floats(y, "y"), weights
-
-
-def query_matrix(estimator: BaseEstimator, X: Any) -> np.ndarray:
-    """The features given to its `predict`. Only faulty ones pay for scikit-learn's checks and messages."""
-    try:
-        return as_matrix(X, "X", estimator.n_features_in_)
-    except (AttributeError, ValueError):
-        check_is_fitted(estimator)
-        validate_data(estimator, X, reset=False, accept_sparse="csr")
-        raise
+def as_matrix(data: Any, label: str) -> np.ndarray:
+    """A table of features, dense or sparse, as an array of finite numbers."""
+    return as_floats(data.toarray() if sp.issparse(data) else data, label)
 
 
 def take_rows(table: Table, rows: Any) -> Table:

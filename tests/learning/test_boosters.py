@@ -59,6 +59,10 @@ EXACT = {
     "lightgbm, dart": lightgbm(boosting_type="dart", drop_rate=0.5, skip_drop=0),
     "lightgbm forest": lightgbm(boosting_type="rf", subsample=0.7, subsample_freq=1),
     "lightgbm, median": lightgbm(objective="quantile", alpha=0.5),
+    "xgboost, poisson": xgboost(objective="count:poisson"),
+    "xgboost, tweedie": xgboost(objective="reg:tweedie"),
+    "lightgbm, gamma": lightgbm(objective="gamma"),
+    "lightgbm, square root": lightgbm(reg_sqrt=True),
     "lightgbm, own loss": lightgbm(objective=squared_error),
 }
 
@@ -99,6 +103,7 @@ def one_hot(booster):
         xgboost(enable_categorical=True, max_cat_to_onehot=9),
         lightgbm(),
         one_hot(xgboost()),  # to which the zeros of a sparse matrix are missing
+        one_hot(xgboost(objective="reg:gamma")),
         one_hot(lightgbm()),
     ],
 )
@@ -132,12 +137,8 @@ def test_a_price_per_site(booster):
 @pytest.mark.parametrize(
     "booster",
     [
-        xgboost(objective="count:poisson"),
-        xgboost(objective="reg:tweedie"),
         xgboost(multi_strategy="multi_output_tree"),
         XGBRegressor(booster="gblinear", n_estimators=3, n_jobs=1),
-        lightgbm(objective="poisson"),
-        lightgbm(reg_sqrt=True),
         lightgbm(linear_tree=True),
     ],
 )

@@ -179,7 +179,7 @@ def test_the_network_learns_a_curve_in_any_units_and_leaves_global_state_alone()
 
 def test_a_missing_torch_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(ImportError, match=r"erd3ro\[notebooks\]"):
+    with pytest.raises(ImportError, match=r"\[notebooks\]"):
         ReluNetwork().fit(X, Y)
 
 

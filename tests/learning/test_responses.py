@@ -131,7 +131,6 @@ OPAQUE = {
     "overridden predict": Floored(),
     "overridden transform": make_pipeline(BentScaler(), Ridge()),
     "link": make_pipeline(StandardScaler(), linear_model.PoissonRegressor()),
-    "boosting with a link": ensemble.HistGradientBoostingRegressor(loss="poisson", max_iter=3),
     "boosting from a line": ensemble.GradientBoostingRegressor(n_estimators=2, init=Ridge()),
     "log target": TransformedTargetRegressor(Ridge(), func=np.log, inverse_func=np.exp),
     "tanh": make_pipeline(StandardScaler(), perceptron(4, activation="tanh")),

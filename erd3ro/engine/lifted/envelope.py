@@ -26,12 +26,15 @@ class Envelope:
         """Drop what lies where these are positive."""
         self.keep(~self._split_by_sign(quadratics - [ROUNDING, 0, 0])[1])
 
-    def split_at(self, position: float) -> None:
-        inside = (self.left < position) & (position < self.right)
-        source = np.repeat(np.arange(len(inside)), 1 + inside)
-        self.keep(source)
-        for second in np.flatnonzero(source[1:] == source[:-1]) + 1:
-            self.right[second - 1] = self.left[second] = position
+    def split_at(self, positions: float | np.ndarray) -> None:
+        """The segments must be in order, and so must the positions."""
+        positions = np.atleast_1d(positions)
+        holder = self.left.searchsorted(positions, "left") - 1
+        inside = (holder >= 0) & (positions < np.append(self.right, -np.inf)[holder])
+        holder, positions = holder[inside], positions[inside]
+        self.keep(np.sort(np.append(np.arange(len(self.left)), holder)))
+        second = holder + np.arange(1, len(holder) + 1)
+        self.right[second - 1] = self.left[second] = positions
 
     def keep(self, which: np.ndarray) -> None:
         self.left, self.right, self.piece = self.left[which], self.right[which], self.piece[which]

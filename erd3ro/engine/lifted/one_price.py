@@ -26,7 +26,11 @@ MOST_REPEATS = 5  # of one price, each solved more closely, before rounding is h
 
 
 def solve_one_price(progress: Progress, price: int, pieces: Pieces) -> None:
-    walk = _Walk(progress, PricePath(progress.instance, price, pieces))
+    follow(progress, PricePath(progress.instance, price, pieces))
+
+
+def follow(progress: Progress, path: PricePath) -> None:
+    walk = _Walk(progress, path)
     while walk.repeats < MOST_REPEATS:
         proof = walk.solve_at_price()
         if proof.bound == -np.inf:
@@ -49,7 +53,7 @@ class _Walk:
         self.envelope = path.envelope()
         self.coupling = Coupling(progress, path) if coupled else None
         self.t = self.point[path.price] / path.unit
-        self.piece = int(np.maximum(path.left - self.t, self.t - path.right).argmin())
+        self.piece = self._nearest_piece()
         self.repeats, self.furthest = 0, max(abs(self.t), 1.0)
         self.at_horizon = self.improved = False
         self.dropped = np.inf  # the least bound on the segments that are no longer kept
@@ -61,7 +65,7 @@ class _Walk:
         hair = min(hair, (right - left) / 2)
         self.point[path.price] = price = min(max(self.t * path.unit, left + hair), right - hair)
         self.t, share = price / path.unit, 0 if self.at_horizon else SHARE / (1 + self.repeats) ** 4
-        self.planes.hold(self.point, progress.instance.outlook.moments_on(path.pieces, self.piece, price))
+        self.planes.hold(self.point, path.moments_at(self.piece, price))
         cutoff = np.inf if self.coupling else progress.cost
         proof = self.planes.minimize(lambda cost: progress.accuracy(cost, share), cutoff)
         self.improved = progress.cost < before
@@ -99,6 +103,11 @@ class _Walk:
         hopeless = self.values > self.progress.cost / self.progress.instance.money
         self.dropped = self.values[hopeless].min(initial=self.dropped)
         envelope.keep(~hopeless)
+        if self.path.refine(piece, envelope):
+            self.piece, self.repeats = self._nearest_piece(), 0
+
+    def _nearest_piece(self) -> int:
+        return int(np.maximum(self.path.left - self.t, self.t - self.path.right).argmin())
 
     def _within_stride(self, target: float, piece: int) -> float:
         """Go far out only step by step, and judge at the horizon whether the cost falls without end."""

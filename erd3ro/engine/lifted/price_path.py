@@ -15,19 +15,8 @@ class PricePath:
     """Prices t and the other entries s of a point are in their typical units here."""
 
     def __init__(self, instance: Instance, price: int, pieces: Pieces) -> None:
-        self.instance, self.price, self.pieces, self.unit = (
-            instance,
-            price,
-            pieces,
-            instance.units.point[price],
-        )
-        self.left, self.right = (
-            np.maximum(pieces.left / self.unit, -FAR),
-            np.minimum(pieces.right / self.unit, FAR),
-        )
-        self.intercept, error_level = np.hsplit(pieces.intercept, [2 * instance.d])
-        self.slope, error_rate = np.hsplit(pieces.slope * self.unit, [2 * instance.d])
-        self._error_terms = error_level, error_rate
+        self.instance, self.price, self.unit = instance, price, instance.units.point[price]
+        self._draw(pieces)
         self.free = np.flatnonzero(np.arange(len(instance.units.point)) != price)
 
         # Each monomial is a power of t times 1 or one entry of s.
@@ -45,6 +34,25 @@ class PricePath:
         self.coupled = np.flatnonzero(varies[1:])  # the entries of s whose coefficient depends on t
         if instance.outlook.projected:
             self._projection = Projection(instance.forecast)
+
+    def _draw(self, pieces: Pieces) -> None:
+        self.pieces, split = pieces, [2 * self.instance.d]
+        self.left = np.maximum(pieces.left / self.unit, -FAR)
+        self.right = np.minimum(pieces.right / self.unit, FAR)
+        self.intercept, error_level = np.hsplit(pieces.intercept, split)
+        self.slope, error_rate = np.hsplit(pieces.slope * self.unit, split)
+        self._error_terms = error_level, error_rate
+
+    def moments_at(self, piece: int, price: float) -> np.ndarray:
+        return self.instance.outlook.moments_on(self.pieces, piece, price)
+
+    def refine(self, piece: int, envelope: Envelope) -> bool:
+        """Draw this piece more closely, if it is not exact, and say whether the pieces have changed."""
+        return False
+
+    def _allowance(self, weights: np.ndarray, piece: np.ndarray) -> np.ndarray | float:
+        """Cuts × factors × segments: by how much the pieces may overstate  weights · features."""
+        return 0.0
 
     def envelope(self) -> Envelope:
         """An empty envelope, split wherever a scenario meets the edge of the support."""
@@ -86,6 +94,7 @@ class PricePath:
             rate = self._projection.sums(weights, ranks, self.slope[piece])[0]
         else:
             level, rate = weights @ self.intercept[piece].T, weights @ self.slope[piece].T
+        level = level - self._allowance(weights, piece)
         if on_radius is not None:
             tangents = self._radius_tangents(envelope, prices)
             level, rate = level + on_radius * tangents[0][:, None], rate + on_radius * tangents[1][:, None]

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from erd3ro_core.regressors import ReluNetwork
+
 from ..inputs import Inputs
 from ..kernel import KernelRegression, WindowErrors
 from ..known import KnownRegression
 from ..least_squares import ORDINARY
-from ..relu import ReluNetwork
 from .affine import Affine
 from .checking import agrees
+from .curve import Curve, Smooth
 from .forest import Forest, Leaves
 from .neighbours import Neighbours
 from .network import Network
@@ -23,9 +25,13 @@ from .opaque import Opaque, predict_at
 from .reading import read
 from .registry import Response
 from .stack import Stack
+from .staircase import Staircase
 from .window import Window
 
-__all__ = ["Affine", "Forest", "Leaves", "Neighbours", "Network", "Opaque", "Response", "Stack", "Window"]
+__all__ = [
+    "Affine", "Curve", "Forest", "Leaves", "Neighbours", "Network", "Opaque", "Response", "Smooth", "Stack",
+    "Staircase", "Window",
+]  # fmt: skip
 
 # These take numbers alone, and this package computes their predictions from what it reads.
 NUMERIC = (*ORDINARY, KernelRegression, WindowErrors, KnownRegression, ReluNetwork)
@@ -42,6 +48,15 @@ def respond(regressor: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -
         predict_at(regressor, inputs, inputs.observed)  # raises NoPrediction if the covariates are to blame
         raise
     unchecked = type(regressor) in NUMERIC or (low == high).all()
-    if response is not None and (unchecked or agrees(response, regressor, inputs, low, high)):
-        return response
-    return Opaque(regressor, inputs)
+    if response is None or _lacks_a_form(response):
+        return Opaque(regressor, inputs)
+    if not (unchecked or agrees(response, regressor, inputs, low, high)):
+        return Opaque(regressor, inputs)
+    return Smooth(regressor, inputs, response) if isinstance(response, Curve) else response
+
+
+def _lacks_a_form(response: Response) -> bool:
+    """A staircase can be listed along one decision only."""
+    if isinstance(response, Stack):
+        return any(_lacks_a_form(part) for part, _ in response.parts)
+    return isinstance(response, Staircase) and len(response.cuts) > 1

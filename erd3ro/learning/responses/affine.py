@@ -32,6 +32,9 @@ class Affine(Response):
         piece = Pieces(np.array([low], float), np.array([high], float), self.intercept[None], self.slope.T)
         return piece.take([]) if self.is_empty else piece
 
+    def steps(self) -> list[np.ndarray] | None:
+        return None if self.slope.any() else [np.empty(0)] * self.slope.shape[1]
+
 
 @reads(
     linear.ARDRegression, linear.BayesianRidge, linear.ElasticNet, linear.ElasticNetCV, linear.HuberRegressor,

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from erd3ro_core.regressors import forward
+
 from ..inputs import Inputs
-from ..relu import forward
 from .affine import Affine
+from .curve import Curve
 from .forest import Forest
 from .network import Network
 from .opaque import predict_at
@@ -41,6 +43,8 @@ def values_at(response: Response, points: np.ndarray) -> np.ndarray | None:
     match response:
         case Affine(intercept, slope):
             return intercept + points @ slope.T
+        case Curve():
+            return response(points)
         case Network(layers):
             return forward(layers, points)
         case Forest(base, trees):

@@ -12,6 +12,9 @@ from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 from ..inputs import Inputs
 from ..pieces import Pieces
 from .registry import Response, reads
+from .staircase import staircase_of
+
+HISTOGRAM_SUMS = ("squared_error", "absolute_error", "quantile")  # the other losses have a link
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,9 @@ class Forest(Response):
             order = np.lexsort((tree.upper[:, 0], tree.lower[:, 0]))
             values += tree.values[order[tree.lower[order, 0].searchsorted(left, "right") - 1]]
         return Pieces.steps(left, np.append(left[1:], high), values.astype(float))
+
+    def steps(self) -> list[np.ndarray]:
+        return [np.unique(cuts) for cuts in np.vstack([tree.lower for tree in self.trees]).T]
 
 
 class Nodes(NamedTuple):
@@ -72,17 +78,17 @@ def read_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray)
 
 
 @reads(ensemble.HistGradientBoostingRegressor)
-def read_histogram_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Forest | None:
-    if model.loss not in ("squared_error", "absolute_error", "quantile"):  # the others have a log link
-        return None
+def read_histogram_boosting(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+    coded = inputs
     if (categorical := model.is_categorical_) is not None:
         if inputs.moving[categorical].any():
             return None
         # The model encodes its categorical columns and moves them to the front.
         directions = inputs.directions[np.argsort(~categorical, kind="stable")]
-        inputs = Inputs(model._preprocess_X(inputs.row, reset=False), directions, inputs.observed)
-    trees = (_histogram_nodes(tree, inputs.origin) for (tree,) in model._predictors)
-    return forest_of(np.ravel(model._baseline_prediction), trees, inputs, low, high)
+        coded = Inputs(model._preprocess_X(inputs.row, reset=False), directions, inputs.observed)
+    trees = (_histogram_nodes(tree, coded.origin) for (tree,) in model._predictors)
+    forest = forest_of(np.ravel(model._baseline_prediction), trees, coded, low, high)
+    return forest if model.loss in HISTOGRAM_SUMS else staircase_of(forest, model, inputs)
 
 
 def float32_cut(below: np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.neural_network import MLPRegressor
 
+from erd3ro_core.regressors import Layers, ReluNetwork
+
 from ..inputs import Inputs
 from ..pieces import Pieces, interior
-from ..relu import Layers, ReluNetwork
 from .affine import Affine
 from .registry import Response, reads
 

@@ -67,10 +67,10 @@ def predict_at(regressor: Any, inputs: Inputs, points: np.ndarray) -> np.ndarray
     """predict() at the (m, k) decisions; NaN at those it refuses, such as a price of 0 under a logarithm."""
     with np.errstate(all="ignore"):
         try:
-            return predict(regressor, inputs.at(points))
+            return predict(regressor, inputs.as_given(points))
         except ValueError:
             try:
-                blank = np.full_like(predict(regressor, inputs.at(inputs.observed[1:])), np.nan)
+                blank = np.full_like(predict(regressor, inputs.as_given(inputs.observed[1:])), np.nan)
             except ValueError as error:  # it refuses an observed decision too
                 raise NoPrediction(f"The regressor has no prediction at these covariates: {error}") from error
     if len(points) <= 1:

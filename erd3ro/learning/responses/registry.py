@@ -28,6 +28,10 @@ class Response(ABC):
         """Whether it is known to have no value anywhere."""
         return False
 
+    def steps(self) -> list[np.ndarray] | None:
+        """If it is known to be constant between jumps: for each decision, the values at which it may jump."""
+        return None
+
 
 Reader = Callable[[Any, Inputs, np.ndarray, np.ndarray], Response | None]
 R = TypeVar("R", bound=Reader)

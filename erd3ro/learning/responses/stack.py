@@ -1,7 +1,7 @@
 """One regressor an outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..inputs import Inputs
 from ..own_price import OwnPrice
 from ..pieces import Pieces, side_by_side
 from .affine import Affine
+from .curve import Curve
 from .reading import read
 from .registry import Response, reads
 
@@ -20,6 +21,7 @@ class Stack(Response):
     """The outputs of the parts, concatenated. A part is a function of z[its decisions]."""
 
     parts: list[tuple[Response, np.ndarray]]
+    decisions: int
 
     @property
     def is_empty(self) -> bool:
@@ -27,6 +29,15 @@ class Stack(Response):
 
     def pieces(self, low: float, high: float) -> Pieces:
         return side_by_side([part.pieces(low, high) for part, _ in self.parts])
+
+    def steps(self) -> list[np.ndarray] | None:
+        cuts = [np.empty(0)] * self.decisions
+        for part, own in self.parts:
+            if (found := part.steps()) is None:
+                return None
+            for i, more in zip(own, found, strict=True):
+                cuts[i] = np.append(cuts[i], more)
+        return cuts
 
 
 @reads(MultiOutputRegressor)
@@ -40,17 +51,18 @@ def read_own_price(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray
 
 
 def _stack(models: Iterable[tuple[Any, Inputs]], low: np.ndarray, high: np.ndarray) -> Response | None:
-    """Affine parts make one `Affine`, which solves faster."""
+    """Affine parts make one `Affine`, which solves faster, and smooth ones make one `Curve`."""
     parts = []
     for model, inputs in models:
         used = inputs.directions.any(axis=0)
         own = np.flatnonzero(used) if used.any() else np.arange(len(low))
-        narrowed = replace(inputs, directions=inputs.directions[:, own], observed=inputs.observed[:, own])
+        narrowed = Inputs(inputs.row, inputs.directions[:, own], inputs.observed[:, own], inputs.sparse)
         if (part := read(model, narrowed, low[own], high[own])) is None:
             return None
         parts.append((part, own))
-    lines = [(part, own) for part, own in parts if isinstance(part, Affine)]
-    if len(lines) < len(parts):
-        return Stack(parts)
-    slope = np.vstack([line.slope @ np.eye(len(low))[own] for line, own in lines])
-    return Affine(np.concatenate([line.intercept for line, _ in lines]), slope)
+    curves = [(Curve.of(part), own) for part, own in parts if isinstance(part, Affine | Curve)]
+    bent = any(isinstance(part, Curve) for part, _ in parts)
+    if len(curves) < len(parts):
+        return None if bent else Stack(parts, len(low))
+    whole = Curve.stack(curves, len(low))
+    return whole if bent else Affine(whole.intercept, whole.slope)

@@ -17,10 +17,10 @@ ROUNDING = 1e-12  # of a feature's size: traced and real numbers that differ by 
 
 
 class Traced:
-    """value + slope @ z."""
+    """value + slope @ z.  With `Inputs.log_bases` it also has the logarithm of a single decision."""
 
-    def __init__(self, value: Any, slope: Any = 0.0) -> None:
-        self.value, self.slope = np.float64(value), slope
+    def __init__(self, value: Any, slope: Any = 0.0, bases: np.ndarray | None = None) -> None:
+        self.value, self.slope, self.bases = np.float64(value), slope, bases
 
     def __float__(self) -> float:
         if np.any(self.slope):
@@ -31,18 +31,19 @@ class Traced:
         if np.ndim(other):
             return NotImplemented
         other = _traced(other)
-        return Traced(self.value + other.value, self.slope + other.slope)
+        bases = other.bases if self.bases is None else self.bases
+        return Traced(self.value + other.value, self.slope + other.slope, bases)
 
     def __mul__(self, other: Any) -> "Traced":
         if np.ndim(other):
             return NotImplemented
         line, factor = (self, other) if np.any(self.slope) else (_traced(other), self)
-        return Traced(line.value * float(factor), line.slope * float(factor))
+        return Traced(line.value * float(factor), line.slope * float(factor), line.bases)
 
     def __truediv__(self, other: Any) -> "Traced":
         if np.ndim(other):
             return NotImplemented
-        return Traced(self.value / float(other), self.slope / np.float64(float(other)))
+        return Traced(self.value / float(other), self.slope / np.float64(float(other)), self.bases)
 
     def __neg__(self) -> "Traced":
         return self * -1
@@ -55,8 +56,26 @@ class Traced:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def log(self) -> "Traced":
+        """log(value + rate·z_i) = log(value) + log(1 + z_i / base),  if that base is value / rate."""
+        if self.bases is None or not np.any(self.slope):
+            return Traced(np.log(float(self)))
+        (i,), k = np.flatnonzero(self.slope), len(self.bases)
+        if not (i < k and self.value > 0 and abs(self.slope[i] * self.bases[i] / self.value - 1) <= ROUNDING):
+            raise TypeError("not the logarithm of a decision")
+        return Traced(np.log(self.value), np.eye(1, 2 * k, k + i)[0], self.bases)
+
+    def log1p(self) -> "Traced":
+        return (self + 1).log() if np.any(self.slope) else Traced(np.log1p(self.value))
+
+    def log2(self) -> "Traced":
+        return self.log() / np.log(2) if np.any(self.slope) else Traced(np.log2(self.value))
+
+    def log10(self) -> "Traced":
+        return self.log() / np.log(10) if np.any(self.slope) else Traced(np.log10(self.value))
+
     def __getattr__(self, name: str) -> Callable[[], "Traced"]:
-        """On an array of objects, numpy.log calls each entry's log(), and so on."""
+        """On an array of objects, numpy.sin calls each entry's sin(), and so on."""
         if not isinstance(getattr(np, name, None), np.ufunc):
             raise AttributeError(name)
         return lambda: Traced(getattr(np, name)(float(self)))
@@ -84,9 +103,9 @@ def trace(function: Callable[[Any], Any], inputs: Inputs) -> np.ndarray | None:
     for j, (entry, slope) in enumerate(zip(np.asarray(inputs.row)[0], inputs.directions, strict=True)):
         if isinstance(row, pd.DataFrame):
             if slope.any():
-                row.isetitem(j, np.array([Traced(entry, slope)]))
+                row.isetitem(j, np.array([Traced(entry, slope, inputs.log_bases)]))
         elif not isinstance(entry, str):
-            row[0, j] = Traced(entry, slope)
+            row[0, j] = Traced(entry, slope, inputs.log_bases)
     try:
         with warnings.catch_warnings(action="ignore"):
             (entries,) = np.asarray(function(row), dtype=object)

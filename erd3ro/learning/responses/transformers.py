@@ -5,6 +5,7 @@ What never sees a decision needs no rule: its own transform() is called.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def _pass_through(transformer: Any, inputs: Inputs) -> Inputs | None:
         directions = np.zeros((np.shape(row)[-1], inputs.directions.shape[1]))
     elif np.ndim(row) != 2 or not isinstance(row, np.ndarray | pd.DataFrame):
         return None
-    return Inputs(row, directions, inputs.observed, sparse)
+    return replace(inputs, row=row, directions=directions, sparse=sparse)
 
 
 def _returns_arrays(transformer: Any) -> bool:
@@ -109,7 +110,7 @@ def _function(model: Any, inputs: Inputs) -> np.ndarray | None:
     if model.func is None:
         return inputs.directions
     if model.validate:
-        inputs = Inputs(inputs.origin[None], inputs.directions, inputs.observed)
+        inputs = replace(inputs, row=inputs.origin[None], sparse=False)
     return trace(lambda row: model.func(row, **model.kw_args or {}), inputs)
 
 

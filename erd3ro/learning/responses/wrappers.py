@@ -1,5 +1,7 @@
-"""Estimators that pass their work on to another: pipelines, searches and scaled targets."""
+"""Estimators that pass their work on to another: pipelines, searches and transformed targets."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +20,20 @@ from sklearn.preprocessing import (
 
 from ..inputs import Inputs
 from .affine import Affine
+from .curve import Curve
+from .logarithms import exponential_of, read_in_logs
 from .network import Network
 from .reading import read
 from .registry import Response, reads
+from .staircase import staircase_of
 from .transformers import pass_through_all
 
 
 @reads(Pipeline)
 def read_pipeline(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
-    transformed = pass_through_all(model.steps[:-1], inputs)
-    return read(model.steps[-1][1], transformed, low, high) if transformed else None
+    if transformed := pass_through_all(model.steps[:-1], inputs):
+        return read(model.steps[-1][1], transformed, low, high)
+    return read_in_logs(model, inputs, low, high)
 
 
 @reads(GridSearchCV, RandomizedSearchCV)
@@ -46,18 +52,26 @@ def read_frozen(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -
 
 
 @reads(TransformedTargetRegressor)
-def read_scaled_target(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
-    if (scaling := target_map(model)) is None:
-        return None
+def read_transformed_target(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+    inner, scaling = read(model.regressor_, inputs, low, high), target_map(model)
+    if scaling is None:
+        function = model.transformer_
+        if isinstance(inner, Affine | Curve) and type(function) is FunctionTransformer:
+            inverse = partial(function.inverse_func, **function.inv_kw_args or {})
+            return exponential_of(inverse, Curve.of(inner))
+        return staircase_of(inner, model, inputs)
     unit, shift = scaling
-    match read(model.regressor_, inputs, low, high):
-        case response if (unit == 1).all() and not shift.any():
-            return response
+    match inner:
+        case _ if (unit == 1).all() and not shift.any():
+            return inner
         case Affine(intercept, slope):
             return Affine(unit * intercept + shift, unit[:, None] * slope)
+        case Curve(level, linked):
+            curve = inner.stretched(np.where(linked, 1, unit), linked * np.log(unit))
+            return replace(curve, level=unit * level + shift)
         case Network([*hidden, (weights, bias)]):
             return Network([*hidden, (unit[:, None] * weights, unit * bias + shift)])
-    return None
+    return staircase_of(inner, model, inputs)
 
 
 def target_map(model: TransformedTargetRegressor) -> tuple[np.ndarray, np.ndarray] | None:
