@@ -64,14 +64,9 @@ def read_ball(radius: Any, order: Any, norm: Any, forecast: Forecast, x: Any) ->
         )
     endless = np.full(len(forecast.lower), np.inf)
     box = (-endless, endless) if forecast.projection_only else (forecast.lower, forecast.upper)
-    ball = Ball(
-        float(size), *box, float(order), float(norm), isinstance(radius, StandardErrors) and float(size) > 0
-    )
-    if ball.shifts and ball.confined:
-        raise ValueError(
-            "A ball that is confined to a support must have order=1, norm=1 and a fixed radius. With "
-            "ResidualModel(..., projection_only=True) the scenarios stay on the support, and any ball works."
-        )
+    ball = Ball(float(size), *box, float(order), float(norm), isinstance(radius, StandardErrors))
+    if ball.shifts and ball.confined and forecast.n_decisions:
+        raise ValueError("This ball needs ResidualModel(..., projection_only=True) on a support.")
     return ball
 
 

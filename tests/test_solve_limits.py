@@ -46,8 +46,9 @@ ARRAYS = {"c": [1], "q": [1], "W": [[1]], "T": [[1]], "h": [0]}
             {
                 "model": er.ResidualModel(SVR()).fit(*SEVERAL),
                 "problem": shipment(TRANSPORT, price_per_site=True),
+                "method": "extensive",
             },
-            "SVR is not supported with 2",
+            "With 2 influencing decisions, SVR is not supported",
         ),
         (
             {
@@ -130,6 +131,7 @@ def test_the_shortest_time_limit_still_gives_a_decision():
     )
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_stops_scip_and_the_next_solve_works():
     instance, before = hard_instance(), threading.active_count()
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

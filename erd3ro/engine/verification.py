@@ -12,6 +12,7 @@ from erd3ro.engine.cutting.progress import GRACE_SECONDS, LEAST_GAP, Progress, T
 from erd3ro.engine.instance.conditioning import widest_span
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.instance.lifted_coordinates import DECISION, MULTIPLIER
+from erd3ro.engine.lifted.forecast_branching import needs_branching
 from erd3ro.engine.recourse.bases import UnboundedRecourse
 from erd3ro.engine.recourse.primal import endless_variables
 from erd3ro.solution import FEWEST_DIGITS, Solution, Status
@@ -21,11 +22,16 @@ SMALL_TERM = 1e-2  # of a continuous decision's typical size: a value near 0 cou
 SAME_FORECAST, SAME_PIECE = 1e-9, 1e-4  # of an outcome's size: rounding, and less than any jump
 NUDGES = np.array([0, *(sign * 10.0**power for power in range(-9, -4) for sign in (1, -1))])
 ZERO_COST, ZERO_GAP = 1e-9, 1e-8  # of the typical cost: a cost of 0 has no relative gap
+LAST_DIGITS = 1e-15  # of the terms of a sum
 CONTRADICTION = 1e-9  # of the typical cost: a bound that is higher than a cost by more is no rounding
 DIGITS = (FEWEST_DIGITS, 9, 12, 17)
 ROUNDING = "Rounding kept the gap from closing. The cost is true."
 STILL_FALLING = "The cost is true. It still falls as far out as was searched, but too slowly to call endless."
 AT_MOST = "The worst case on this support is not proved. It costs this much at most."
+STILL_OPEN = (
+    "Branching on the prices did not close the gap. The cost and the bound are true. Use a larger tol, "
+    "the default ball, or ResidualModel(..., projection_only=True)."
+)
 CONTRADICTED = "The solver's bound lies above a true cost, so none is claimed. The cost is true."
 
 
@@ -43,7 +49,7 @@ def certify(progress: Progress, ending: Exception | None, method: str, started: 
             z, cost = checked.point[DECISION] + 0.0, checked.cost
             digits = _digits_to_print(progress, checked)
     try:
-        if checked and instance.ball.confined:
+        if checked and instance.ball.confined and not instance.ball.shifts:
             cost, _ = proved_cost(
                 instance, checked, max(progress.deadline, time.perf_counter()) + GRACE_SECONDS
             )
@@ -140,13 +146,26 @@ def _verdict(progress: Progress, cost: float, timed_out: bool) -> tuple[Status, 
         if bound == np.inf:
             return "infeasible", bound, "No decision meets the constraints in every scenario."
         return "approximate", bound, f"No feasible decision was found. {doubt or _remedy(progress.instance)}"
-    if bound >= cost - (ZERO_GAP * money if abs(cost) <= ZERO_COST * money else LEAST_GAP * abs(cost)):
+    no_gap = ZERO_GAP * money if abs(cost) <= ZERO_COST * money else LEAST_GAP * abs(cost)
+    if cost - bound <= no_gap or _is_a_rounded_zero(progress, cost, bound):
         bound = cost
     if cost - bound <= progress.tol * abs(cost):
         return "optimal", bound, ""
     if timed_out:
         return "time_limit", bound, doubt
+    if not doubt and needs_branching(progress.instance):
+        return "approximate", bound, STILL_OPEN
     return "approximate", bound, doubt or f"{ROUNDING} {_remedy(progress.instance)}"
+
+
+def _is_a_rounded_zero(progress: Progress, cost: float, bound: float) -> bool:
+    """Whether both are no more than what is left once the terms of π·(T(z) y + h(z)) have cancelled."""
+    instance, best = progress.instance, progress.best
+    if not best or best.costs is None or cost - bound <= progress.tol * abs(cost):
+        return False
+    terms = instance.space.term_sizes(instance.units.outcomes) @ abs(instance.space.monomials(best.point))
+    size = float((abs(best.costs.duals(slice(instance.n))) @ terms).mean())
+    return max(abs(cost), abs(bound)) <= LAST_DIGITS * size
 
 
 def _remedy(instance: Instance) -> str:
@@ -185,6 +204,7 @@ def _solution(
         multiplier=float(best.point[MULTIPLIER]) if best and not ball.shifts else np.nan,
         _names=instance.problem.names,
         _maximize=instance.problem.maximize,
+        _influence=instance.problem.influence,
         _log=[*log[:-1], (seconds, bound, cost)] if best else log,
         _digits=digits,
         _shows_radius=ball.follows_errors,

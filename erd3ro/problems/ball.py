@@ -2,12 +2,13 @@
 
 The paper's algorithm takes order 1 and the ℓ1 norm. There the worst case has a multiplier λ, the price
 that the adversary pays for a unit of distance, and the ball adds λ·ξ to the cost. Every other ball is
-met by shifting the scenarios as the adversary would: see `instance/shifts.py`.
+met by shifting the scenarios as the adversary would: see `engine/adversary/shifts.py`.
 """
 
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -53,6 +54,10 @@ class Ball:
     norm: float = 1
     follows_errors: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.size:  # any multiple of 0 is a fixed radius
+            object.__setattr__(self, "follows_errors", False)
+
     @property
     def shifts(self) -> bool:
         """Whether it is another ball than the paper's."""
@@ -63,7 +68,7 @@ class Ball:
         """The ξ of the objective's term λ·ξ."""
         return 0.0 if self.shifts else self.size
 
-    @property
+    @cached_property
     def confined(self) -> bool:
         """Whether the box can stop the adversary."""
         return self.size > 0 and bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
@@ -72,6 +77,10 @@ class Ball:
         """The directions ±e_m in which mass can go without end, a row each."""
         eye = np.eye(len(self.lower))
         return np.concatenate([eye, -eye])[np.isinf(np.append(self.upper, self.lower)) & (self.size > 0)]
+
+    def through_open_sides(self, directions: np.ndarray) -> np.ndarray:
+        """The directions, less the entries that would meet a side of the box."""
+        return directions * np.isinf(np.where(directions > 0, self.upper, self.lower))
 
     def least_multiplier(self, slopes: np.ndarray, risk: MeanCVaR) -> float:
         """The least λ of (4.4a), from the recourse cost's slope along each ray.
@@ -92,7 +101,7 @@ class Ball:
     def move_count(self) -> float:
         """How many `moves` there are, or 1e100 if that is fewer."""
         options = 1 + np.isfinite([self.lower, self.upper]).sum(axis=0)
-        return float(min(math.prod(options.tolist()), 1e100)) if self.size else 1.0
+        return float(min(math.prod(options.tolist()), 1e100)) if self.priced_radius else 1.0
 
     def dual_norm(self, slopes: np.ndarray) -> np.ndarray:
         """‖a‖* for each row a: the most that a·y can gain over a unit of distance."""

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from erd3ro.engine.adversary import shifts
+from erd3ro.engine.adversary import shift_cuts, shifts
 from erd3ro.engine.adversary.best_response import Adversary
 from erd3ro.engine.adversary.move_search import MoveSearch
-from erd3ro.engine.instance.cuts import as_cost_cut, group_cuts, ray_cut, residual_cut, shifted_cut
+from erd3ro.engine.instance.cuts import as_cost_cut, group_cuts, ray_cut, residual_cut
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.instance.lifted_coordinates import DECISION, MULTIPLIER
-from erd3ro.engine.instance.subproblems import Subproblems
+from erd3ro.engine.instance.subproblems import NoRecourse, Subproblems
 from erd3ro.engine.recourse.bases import InfeasibleRecourse
 from erd3ro.engine.recourse.blocks import Costs
 
@@ -34,6 +34,7 @@ class Evaluation:
     allowed: bool = True  # whether the point is a decision that may be returned
     predicted: bool = True  # whether the regressor has a forecast there
     mean_cuts: Callable[[], np.ndarray] | None = None  # gives a cut on each group's mean cost
+    shortfall: float = 0.0  # within a `reach`, `cost` is what the cuts show, and the true one this much more
 
     @property
     def upper_bound(self) -> float:
@@ -113,17 +114,17 @@ def proved_cost(instance: Instance, best: Evaluation, deadline: float) -> tuple[
 
 
 def _under_shifts(subproblems: Subproblems, point: np.ndarray, moments: np.ndarray) -> Evaluation:
-    instance = subproblems.instance
+    instance, monomials = subproblems.instance, subproblems.monomials
     try:
-        reply = shifts.best_reply(subproblems, moments)
-    except shifts.NoRecourse as proof:
-        owners = np.array([] if proof.scenario is None else [proof.scenario], dtype=int)
-        cut = shifted_cut(instance, proof.ray[None][: len(owners)], owners, np.outer(proof.ray, proof.shift))
+        plan, own = shifts.best_plan(subproblems, moments)
+    except NoRecourse as proof:
+        cut = shift_cuts.feasibility_cut(instance, proof, moments, monomials)
         culprit = int(abs(proof.shift).argmax()) if proof.shift.any() else None
         return Evaluation(point, moments, np.inf, True, [cut], None, culprit, proof.scenario)
-    cut = shifted_cut(instance, reply.duals, reply.owners, reply.pull)
-    cost = float(instance.space.first_cost @ subproblems.monomials) + reply.risk
-    return Evaluation(point, moments, cost, subproblems.exact, [as_cost_cut(instance, cut)])
+    cuts, shortfall = shift_cuts.optimality_cuts(instance, plan, own, moments, monomials)
+    cost = float(instance.space.first_cost @ monomials) + plan.risk - shortfall
+    cuts = [as_cost_cut(instance, cut) for cut in cuts]
+    return Evaluation(point, moments, cost, subproblems.exact, cuts, shortfall=shortfall)
 
 
 class _Residuals:

@@ -19,6 +19,14 @@ from erd3ro.problems.problem import TwoStageProblem
 from erd3ro_core.risk import MeanCVaR
 
 FEW_MOVES, MOST_MOVES = 64, 3**8  # of the adversary on a box: so few are always listed, and more never
+MOST_VERTICES = 4096  # of the dual of one group of blocks
+
+
+class Reach(NamedTuple):
+    """The least and the greatest that each scenario and the radius can be, over a range of decisions."""
+
+    scenarios: np.ndarray  # 2 × scenarios × entries
+    radius: tuple[float, float]
 
 
 class Proofs(NamedTuple):
@@ -45,6 +53,7 @@ class Instance:
     n: int  # scenarios
     d: int  # uncertain entries
     papers_method: bool = False
+    reach: Reach | None = None  # if it is given, the cuts hold only there
 
     @classmethod
     def of(
@@ -58,7 +67,9 @@ class Instance:
         """Scaled for decisions like `at`, or else like those of the history."""
         domain, recourse = Domain.of(problem), Recourse.for_solving(problem)
         outlook = Outlook(forecast, ball, domain, *align(problem, forecast))
-        space = Space.of(problem, outlook.entries, ball.confined, risk.first_stage_weight)
+        space = Space.of(
+            problem, outlook.entries, ball.confined and ball.order < np.inf, risk.first_stage_weight
+        )
         if at is None:
             start, moments = outlook.typical(_amid_the_history(problem, outlook))
         else:
@@ -87,7 +98,9 @@ class Instance:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """Of a point, as new arrays. λ stays at 0 where the ball has no use for it."""
         upper = self.domain.upper.copy()
-        upper[MULTIPLIER] = np.inf if self.ball.priced_radius else 0
+        upper[MULTIPLIER] = (
+            np.inf if self.ball.priced_radius or self.reach and self.ball.order < np.inf else 0
+        )
         return self.domain.lower.copy(), upper
 
     def predict(self, point: np.ndarray) -> np.ndarray:
@@ -115,6 +128,14 @@ class Instance:
     @cached_property
     def groups(self) -> Groups:
         return Groups.of(self.space, self.recourse)
+
+    @property
+    def listed_duals(self) -> tuple[list[np.ndarray], np.ndarray] | None:
+        """The dual's vertices for each of the `groups`, and its extreme rays; None if they are too many."""
+        kept, key = self.recourse.listed, self.outlook.entries.tobytes()
+        if key not in kept:
+            kept[key] = self.recourse.dual_vertices(self.groups.blocks, MOST_VERTICES)
+        return kept[key]
 
     @cached_property
     def rays(self) -> tuple[np.ndarray, np.ndarray]:

@@ -100,13 +100,13 @@ class BasisPool:
         scaled = sizes[:-1] / self.row_unit[:-1]
         return ordinary(scaled[scaled <= DEAR * scaled[self.uncertain & (scaled > 0)].min(initial=np.inf)])
 
-    def dual_vertices(self, most: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """The dual's vertices and its extreme rays, unless it has more than `most` bases."""
+    def dual_vertices(self, most: int) -> tuple[np.ndarray, ...] | None:
+        """The dual's vertices and its extreme rays, each followed by what the bounds of w add to it."""
         W = np.zeros((len(self.row_unit) - 1, len(self._q)))
         W[self._row, self._column] = self._values
         if (found := dual_vertices(W, self._q, self._lower, self._upper, most)) is None:
             return None
-        return found[0] * self.cost_unit / self.row_unit[:-1], found[1] / self.row_unit[:-1]
+        return found[0] * self.cost_unit / self.row_unit, found[1] / self.row_unit
 
     def solve(
         self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]
@@ -225,15 +225,16 @@ class BasisPool:
     def _solve_one(self, rhs: np.ndarray, magnitude: float) -> tuple[np.ndarray, np.ndarray | None]:
         """The optimal dual, and the bound at which each nonbasic variable rests (None: all at 0)."""
         self._lp.set_sides(rhs[:-1] / magnitude)
+        factor, bounds = rhs[-1] / magnitude, [self._lower, self._upper]
         if not self._conic:
-            factor = rhs[-1] / magnitude
-            self._lp.set_bounds(
-                *(np.multiply(b, factor, b.copy(), where=np.isfinite(b)) for b in (self._lower, self._upper))
-            )
-        status = self._lp.solve()
-        if status == "unbounded":
-            raise UnboundedRecourse
-        dual = self._lp.multipliers() if status == "optimal" else self._lp.farkas()
+            bounds = [np.multiply(b, factor, b.copy(), where=np.isfinite(b)) for b in bounds]
+            self._lp.set_bounds(*bounds)
+        try:
+            if (status := self._lp.solve()) == "unbounded":
+                raise UnboundedRecourse
+            dual = self._lp.multipliers() if status == "optimal" else self._lp.farkas()
+        except RuntimeError:
+            status, dual = self._solve_with_slacks(rhs[:-1] / magnitude, bounds)
         resting, constant = None, 0.0
         if not self._conic:
             w = self._lp.solution()[0] if status == "optimal" else 0 * self._q
@@ -247,6 +248,28 @@ class BasisPool:
         if status == "infeasible":
             raise InfeasibleRecourse(np.append(dual, constant), 0)
         return np.concatenate((dual, (constant,))), resting
+
+    def _solve_with_slacks(self, sides: np.ndarray, bounds: list[np.ndarray]) -> tuple[str, np.ndarray]:
+        """For an LP that HiGHS cannot settle. With a slack in each row it always has an optimum.
+
+        If the least slack is positive, its duals prove infeasibility. Otherwise its w is a feasible start.
+        """
+        height, width = len(sides), len(self._q)
+        rows = np.eye(height, width + height, k=width)
+        rows[self._row, self._column] = self._values
+        lower, upper = np.append(bounds[0], np.zeros(height)), np.append(bounds[1], np.full(height, np.inf))
+        lp = WarmLp(np.repeat([0.0, 1.0], [width, height]), lower, upper, LP_TOLERANCE)
+        lp.add_rows(rows, sides)
+        lp.solve()
+        slacks, ray = lp.solution()[0][width:], lp.multipliers().clip(min=0)
+        if slacks.sum() > LP_TOLERANCE * height:
+            return "infeasible", ray / ray.sum()
+        del self._lp
+        self._lp.set_bounds(*bounds)
+        self._lp.set_sides(sides - slacks - LP_TOLERANCE * height)
+        if (status := self._lp.solve()) == "unbounded":
+            raise UnboundedRecourse
+        return status, self._lp.multipliers() if status == "optimal" else self._lp.farkas()
 
     def _keep(self, dual: np.ndarray, resting: np.ndarray | None) -> np.ndarray | None:
         """Pool the basis that HiGHS now holds, and return its check matrix if it gets one."""

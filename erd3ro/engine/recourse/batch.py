@@ -2,32 +2,15 @@
 
 import numpy as np
 
-from erd3ro.engine.recourse.bases import CHUNK_FLOATS, ROUNDING, BasisPool, InfeasibleRecourse
+from erd3ro.engine.recourse.bases import CHUNK_FLOATS, ROUNDING, InfeasibleRecourse
 
 MOST_VERTICES = 16
-
-
-def listed_duals(
-    pool: BasisPool, W: np.ndarray, q: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> list[np.ndarray] | None:
-    """The vertices and the rays, each followed by what w's bounds add to it. None if they are in doubt."""
-    if (found := pool.dual_vertices(MOST_VERTICES)) is None:
-        return None
-    tables = []
-    for duals, costs in zip(found, (q, 0 * q), strict=True):
-        reduced = costs - duals @ W
-        reduced[abs(reduced) <= ROUNDING * (abs(costs) + abs(duals) @ abs(W))] = 0
-        constants = (reduced * np.where(reduced > 0, lower, np.where(reduced < 0, upper, 0))).sum(axis=1)
-        if np.isinf(constants).any() or (duals < 0).any():
-            return None
-        tables.append(np.column_stack([duals, constants]))
-    return tables
 
 
 class Batch:
     """Blocks of one height. Each costs the most that any vertex gives, unless a ray rules it out."""
 
-    def __init__(self, listed: list[list[np.ndarray]]) -> None:
+    def __init__(self, listed: list[tuple[np.ndarray, ...]]) -> None:
         self._vertices, self._rays = (
             np.array([np.resize(own, (max(map(len, tables)), own.shape[1])) for own in tables])
             for tables in zip(*listed, strict=True)

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from erd3ro.engine.recourse.bases import BasisPool, InfeasibleRecourse, UnboundedRecourse
-from erd3ro.engine.recourse.batch import Batch, listed_duals
+from erd3ro.engine.recourse.batch import MOST_VERTICES, Batch
 from erd3ro.engine.recourse.sharing import warm_starts
 from erd3ro.problems.problem import TwoStageProblem
 
@@ -101,7 +101,7 @@ class Recourse:
         self.shared_dual[-1] = q[idle] @ np.where(q > 0, lower, upper)[idle]
         self._pools: list[tuple[np.ndarray, np.ndarray, BasisPool]] = []
         self._epigraphs: list[tuple[int, int, float]] = []
-        self._vertices: dict[int, np.ndarray | None] = {}
+        self.listed: dict[bytes, Any] = {}  # the results of `dual_vertices`, which are dear
         block = components(height + len(q), row, height + column)[row]
         for label in np.unique(block):
             r, c, v = (a[block == label] for a in (row, column, value))
@@ -113,19 +113,18 @@ class Recourse:
             entries = rows.searchsorted(r), columns.searchsorted(c), v
             pool = BasisPool(entries, q[columns], lower[columns], upper[columns], uncertain[rows])
             self._pools.append((np.append(rows, height), columns, pool))
-        self.block_count, self._batches = len(self._pools), self._in_batches(problem, q, lower, upper)
+        self.block_count, self._batches = len(self._pools), self._in_batches()
 
-    def _in_batches(self, problem: TwoStageProblem, *vectors: np.ndarray) -> list[tuple[np.ndarray, Any]]:
+    def _in_batches(self) -> list[tuple[np.ndarray, Any]]:
         """The blocks' rows, with what solves them: a `Batch` for many small ones alike, else a pool each."""
         batches, alike = [], defaultdict(list)
         shapes = Counter((len(rows), len(columns)) for rows, columns, _ in self._pools)
         for rows, columns, pool in self._pools:
             many = shapes[len(rows), len(columns)] >= MANY_BLOCKS and len(rows) + len(columns) <= SMALL_BLOCK
-            if many and columns[-1] < len(problem.q) and not pool.has_penalty:
-                W = problem.W[rows[:-1]].toarray()[:, columns]
-                if duals := listed_duals(pool, W, *(vector[columns] for vector in vectors)):
-                    alike[len(rows)].append((rows, duals))
-                    continue
+            plain = columns[-1] < len(self.q) and not pool.has_penalty
+            if many and plain and (duals := pool.dual_vertices(MOST_VERTICES)):
+                alike[len(rows)].append((rows, duals))
+                continue
             batches.append((rows[None], pool))
         return batches + [
             (np.array([r for r, _ in own]), Batch([d for _, d in own])) for own in alike.values()
@@ -172,22 +171,24 @@ class Recourse:
                 rhs, loosened = rhs.copy(), loosened | rows
                 rhs[:, -1] -= leeway * min(2 * needed + LEAST_LEEWAY, 1)
 
-    def dual_vertices(self, most: int) -> np.ndarray | None:
-        """The dual's vertices and then its extreme rays, a row each; None if there are more than `most`."""
-        if most not in self._vertices:
-            self._vertices[most] = self._list_vertices(most)
-        return self._vertices[most]
+    def dual_vertices(self, groups: np.ndarray, most: int) -> tuple[list[np.ndarray], np.ndarray] | None:
+        """The dual's vertices for each group of blocks, and all its extreme rays, a row each.
 
-    def _list_vertices(self, most: int) -> np.ndarray | None:
-        vertices, rays = self.shared_dual[None].copy(), []
-        vertices[:, -1] = 0
-        for rows, _, pool in self._pools:
-            if (found := pool.dual_vertices(4 * most)) is None or len(vertices) * len(found[0]) > most:
-                return None
-            own, own_rays = (part @ np.eye(len(self.shared_dual))[rows[:-1]] for part in found)
-            vertices = (vertices[:, None] + own).reshape(-1, own.shape[1])
-            rays.append(own_rays)
-        return np.vstack([vertices, *rays])
+        `groups` marks each one's blocks, in the order of `block_rows`. None if one has more than `most`.
+        """
+        width, pools = len(self.shared_dual), {rows[0]: (rows, pool) for rows, _, pool in self._pools}
+        firsts, tables, rays = self.block_rows().argmax(axis=1), [], [np.empty((0, width))]
+        for members in groups:
+            table = np.zeros((1, width))
+            for rows, pool in (pools[first] for first in firsts[members > 0]):
+                if (found := pool.dual_vertices(most // len(table))) is None:
+                    return None
+                own, own_rays = (np.zeros((len(part), width)) for part in found)
+                own[:, rows], own_rays[:, rows] = found
+                table = (table[:, None] + own).reshape(-1, width)
+                rays.append(own_rays)
+            tables.append(table)
+        return tables, np.vstack(rays)
 
     def _solve(
         self, rhs: np.ndarray, points: np.ndarray, exact: bool, check_time: Callable[[], None]

@@ -199,7 +199,6 @@ def test_tuning_chooses_among_fixed_radii_and_multiples():
         ({}, {"norm": "l2"}, "norm must be"),
         ({}, {"order": 2, "method": "benders"}, "method='auto'"),
         ({}, {"radius": er.StandardErrors(1), "method": "extensive"}, "method='auto'"),
-        ({"support": (0, None)}, {"order": np.inf}, "projection_only=True"),
     ],
 )
 def test_a_ball_that_cannot_be_taken_is_refused_with_the_remedy(model, arguments, message):
@@ -207,11 +206,9 @@ def test_a_ball_that_cannot_be_taken_is_refused_with_the_remedy(model, arguments
         er.solve(LOST_SALES, er.ResidualModel(**model).fit(*HISTORY), X0, **{"radius": 1, **arguments})
 
 
-def test_a_large_second_stage_takes_the_l1_norm_alone():
-    problem, model = (
-        er.pricing_newsvendor(2, (5, 5), sites=14),
-        er.ResidualModel().fit(*market(0, n=5, sites=14)[1]),
-    )
+def test_a_large_block_takes_the_l1_norm_alone():
+    transport, history = market(0, n=5, sites=70)
+    problem, model = shipment(transport).fixed({"price": 5}), er.ResidualModel().fit(*history)
     with pytest.raises(ValueError, match="too many. Use norm=1"):
         er.solve(problem, model, X0, radius=1, norm=2)
     assert er.solve(problem, model, X0, radius=1, order=2, tol=1e-3).status == "optimal"
