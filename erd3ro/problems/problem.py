@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,6 +25,9 @@ from erd3ro.problems import checking
 from erd3ro.problems.checking import Constraints, DenseValues, Limits, Matrix, finite_array, frozen, nonzeros
 from erd3ro.problems.description import describe
 from erd3ro.problems.revalidation import Remade
+
+if TYPE_CHECKING:
+    from erd3ro.solution import Solution
 
 Decision = int | str  # a position in z, or a name
 Pair = tuple[int, int]
@@ -213,7 +216,7 @@ class TwoStageProblem(Remade, Displayed):
 
         return cls(**problem_arguments(model, first_stage, uncertain, influence, maximize, constant))
 
-    def fixed(self, decisions: Mapping[Any, float] | Any) -> TwoStageProblem:
+    def fixed(self, decisions: Mapping[Any, float] | Solution) -> TwoStageProblem:
         """A copy in which some decisions are held at given values, whatever their bounds or listed values.
 
         Parameters
@@ -232,7 +235,7 @@ class TwoStageProblem(Remade, Displayed):
         array([ 5., inf])
         """
         lower, upper, ladders = self.lower.copy(), self.upper.copy(), dict(self.ladders)
-        if hasattr(type(decisions), "_by_name"):  # a solution
+        if hasattr(decisions, "_by_name"):  # a solution, which is defined in a later layer
             decisions = decisions._by_name()
         for name, value in checking.items("fixed", decisions, '{"price": 5}'):
             for i in self._family(name):

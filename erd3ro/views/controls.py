@@ -67,7 +67,7 @@ class Controls:
         sizes = {UNITS: 0.0, ERRORS: 0.0, **({FUNCTION: 0.0} if callable(given) else {})}
         kind = ERRORS if isinstance(given, StandardErrors) else FUNCTION if callable(given) else UNITS
         sizes[kind] = 0.0 if callable(given) else float(np.squeeze(getattr(given, "multiple", given)))
-        widest = {UNITS: WIDEST_RADIUS * spread, ERRORS: MOST_ERRORS, FUNCTION: 1}
+        widest: dict[str, float] = {UNITS: WIDEST_RADIUS * spread, ERRORS: MOST_ERRORS, FUNCTION: 1}
         widest[kind] = max(widest[kind], 2 * sizes[kind])
         size = slider("radius", sizes[kind], 0, widest[kind])
         size.disabled, unit = kind == FUNCTION, menu("measured in", [(each, each) for each in sizes], kind)

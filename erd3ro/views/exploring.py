@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
@@ -65,4 +66,5 @@ def explore(
 
     question = {"radius": radius, "order": order, "norm": norm, "risk": risk}
     effort = {"method": method, "solver": solver, "tol": tol, "time_limit": time_limit}
-    return Panel(problem, model, x, question, effort)
+    caller = sys._getframe(1)  # so that the call on screen uses the caller's own names
+    return Panel(problem, model, x, question, effort, {**caller.f_globals, **caller.f_locals})

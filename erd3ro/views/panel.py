@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 import base64
-import inspect
-import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
-import pandas as pd
 
 from erd3ro.analysis.sweeping import reason
 from erd3ro.arguments import check_problem, read_ball, read_risk
 from erd3ro.display import Block, Formula, as_html, as_plain_text, number, shortened
 from erd3ro.engine.instance.alignment import align
 from erd3ro.learning import ResidualModel
-from erd3ro.problems.ball import StandardErrors
 from erd3ro.problems.problem import TwoStageProblem
 from erd3ro.solution import Solution
 from erd3ro.solve import solve
+from erd3ro.views.calls import name_of, spelt_call
 from erd3ro.views.controls import Controls, menu, starting_values
 from erd3ro.views.picture import Picture
-from erd3ro_core.risk import MeanCVaR
 
 MOST_IN_A_TITLE, MOST_TILES = 4, 24
 STALE = "erd3ro-stale"
@@ -55,12 +51,15 @@ class Panel(widgets.VBox):
         x: Any,
         question: dict[str, Any],
         effort: dict[str, Any],
+        variables: Mapping[str, Any],
     ) -> None:
         check_problem(problem)
         if not isinstance(model, ResidualModel):
             raise TypeError(f"model must be a fitted ResidualModel, not {type(model).__name__}.")
         _check_start(problem, model, x, question)
         self._problem, self._model, self._effort = problem, model, effort
+        given = {"problem": problem, "model": model, "radius": question["radius"]}
+        self._names = {role: name_of(thing, variables, role) for role, thing in given.items()}
         self._controls = controls = Controls(model, x, question, self._solve)
         self.solution: Solution | None = None
         self.call = ""
@@ -89,7 +88,7 @@ class Panel(widgets.VBox):
         self._solve()
 
     def _solve(self) -> None:
-        self.solution, self.call = None, spelt_call(self._controls.x, self._options)
+        self.solution, self.call = None, spelt_call(self._names, self._controls.x, self._options)
         self._refresh(self._solve_and_draw)
 
     def _solve_and_draw(self) -> None:
@@ -167,30 +166,3 @@ def _check_start(problem: TwoStageProblem, model: ResidualModel, x: Any, questio
     read_risk(question["risk"])
     radius = 0 if callable(question["radius"]) else question["radius"]
     read_ball(radius, question["order"], question["norm"], forecast, x)
-
-
-def spelt_call(x: Any, options: dict[str, Any]) -> str:
-    """The call of `solve` as Python, without the arguments that are at their defaults."""
-    defaults = {name: each.default for name, each in inspect.signature(solve).parameters.items()}
-    named = [f"{name}={_spelt(value)}" for name, value in options.items() if value != defaults[name]]
-    return f"er.solve({', '.join(['problem', 'model', *[_spelt(x)] * (x is not None), *named])})"
-
-
-def _spelt(value: Any) -> str:
-    value = value.item() if isinstance(value, np.generic | np.ndarray) else value
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_spelt(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_spelt, value))}]"
-    if isinstance(value, MeanCVaR):
-        of = "" if value.of == "recourse" else f", of={value.of!r}"
-        return f"er.MeanCVaR({_spelt(value.weight)}, {_spelt(value.level)}{of})"
-    if isinstance(value, StandardErrors):
-        return f"er.StandardErrors({_spelt(value.multiple)})"
-    if isinstance(value, pd.Timestamp | pd.Timedelta):
-        return f"pd.{type(value).__name__}({str(value)!r})"
-    if isinstance(value, float):
-        return "np.inf" if math.isinf(value) else repr(value).removesuffix(".0")
-    if callable(value):
-        return name if (name := getattr(value, "__name__", "")).isidentifier() else "radius"
-    return repr(value)

@@ -89,7 +89,7 @@ class Picture:
         ax.plot(*self.chosen, "o", color=RED, label="chosen")
         if len(self.past):
             ticks = np.unique(np.quantile(self.past, np.linspace(0, 1, MOST_TICKS), method="nearest"))
-            on_the_axis = {"transform": ax.get_xaxis_transform(), "color": GREY, "alpha": 0.5}
+            on_the_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": GREY, "alpha": 0.5}
             ax.plot(ticks, np.full(len(ticks), 0.02), "|", label="in the history", **on_the_axis)
         ax.margins(y=0.12)
         held = f", with {_label(listed(self.held, 2))} as chosen" if self.held else ""
@@ -102,7 +102,7 @@ class Picture:
         if count == 1:
             self._draw_histogram(ax, shown.iloc[:, 0].to_numpy(), _label(shown.columns[0]))
         else:
-            weights = {"weights": self.probabilities, "method": "inverted_cdf"}
+            weights: dict[str, Any] = {"weights": self.probabilities, "method": "inverted_cdf"}
             low, first, median, third, high = np.quantile(shown, [0.05, 0.25, 0.5, 0.75, 0.95], 0, **weights)
             rows = np.arange(shown.shape[1])
             ax.hlines(rows, low, high, color=BLUE, lw=1)
@@ -117,7 +117,7 @@ class Picture:
     def _draw_histogram(self, ax: Axes, values: np.ndarray, label: str) -> None:
         low, high, mean = values.min(), values.max(), self.probabilities @ values
         margin = 0.1 * (abs(mean) or 1) if np.isclose(low, high, rtol=1e-9, atol=0) else 0
-        ax.hist(values, 20, (low - margin, high + margin), weights=self.probabilities, color=SKY)
+        ax.hist(values, 20, range=(low - margin, high + margin), weights=self.probabilities, color=SKY)
         ax.axvline(mean, color="black", lw=1, label=f"mean {number(mean, 4)}")
         ax.set(xlabel=label, ylabel="probability")
         ax.xaxis.set_major_locator(MaxNLocator(4))
@@ -146,9 +146,9 @@ def cost_curve(
     for value in _coarse_first(_values(problem, along, z[along], past)):
         if (left := deadline - time.perf_counter()) <= 0:
             break
-        limit, found = {"time_limit": left if left < np.inf else None}, None
+        options, found = dict(options, time_limit=left if left < np.inf else None), None
         with suppress(NoPrediction):
-            found = solve(problem.fixed(held | {along: value}), model, x, **options | limit)
+            found = solve(problem.fixed(held | {along: value}), model, x, **options)
         if found is None or found.status != "time_limit":
             curve.setdefault(value, np.nan if found is None or found.z is None else found.objective)
     return pd.Series(curve).sort_index()

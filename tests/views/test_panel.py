@@ -40,10 +40,6 @@ def text(panel):
     return " ".join(each.value for each in inside(panel) if isinstance(each, widgets.HTML))
 
 
-def run(call, problem, model):
-    return eval(call, {"er": er, "np": np, "pd": pd, "problem": problem, "model": model})
-
-
 def test_the_call_on_screen_gives_the_solution_on_screen(undrawn):
     history = X.assign(
         day=["Mo", "<i>Tu"] * 12,
@@ -73,10 +69,16 @@ def test_the_call_on_screen_gives_the_solution_on_screen(undrawn):
     }
     for label, value in [*changes.items(), ("radius", 1.5)]:
         control(panel, label).value = value
-        assert run(panel.call, PROBLEM, model).z.tolist() == panel.solution.z.tolist()
+        assert eval(panel.call).z.tolist() == panel.solution.z.tolist()
         costs.add(panel.solution.cost)
     assert len(costs) == 12 and "'rain': 0.3," in panel.call and "<i>" not in text(panel)
     assert "radius=er.StandardErrors(1.5), order=np.inf, risk=er.MeanCVaR(1, 0.8, of='total')" in panel.call
+
+
+def test_the_call_uses_the_callers_own_names(undrawn):
+    problem, fits, rule = PROBLEM.fixed({"price": 5}), {"a": er.ResidualModel().fit(X, Z, Y)}, lambda x: 1
+    call = er.explore(problem.fixed({"stock": 1}), fits["a"], [2], radius=rule, time_limit=None).call
+    assert call == "er.solve(your_problem, fits['a'], {'rain': 2}, radius=rule)"
 
 
 def test_errors_warnings_and_infeasible_settings_appear_in_the_panel(undrawn):
