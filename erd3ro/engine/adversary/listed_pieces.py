@@ -93,10 +93,11 @@ class ListedPieces:
         for lines, pick in zip(self.lines, picks.T, strict=True):
             self.subproblems.check_time()
             for owners in np.array_split(each, min(len(each) * lines.size // CHUNK_FLOATS + 1, len(each))):
-                tries = (total[owners] - lines[pick[owners]])[:, None] + lines
+                others = total[owners] - lines[pick[owners]]
+                tries = (others if len(self.lines) > 1 else others[:1])[:, None] + lines
                 worth = self._worth(limit, weight, owners[:, None], tries)
                 pick[owners], found[owners] = worth.argmax(axis=1), worth.max(axis=1)
-                total[owners] = tries[owners - owners[0], pick[owners]]
+                total[owners] = others + lines[pick[owners]]
         return picks, found
 
     def _branch_and_bound(
@@ -144,7 +145,8 @@ class ListedPieces:
         spread: np.ndarray | None = None,
     ) -> np.ndarray:
         """Of each line to its owner. With a `spread` to add to the slopes, the most that it could be."""
-        slopes, outcomes = lines[..., :-1], self.scenarios[owners]
+        slopes = lines[..., :-1]
+        outcomes = self.scenarios[owners] if self.ball.confined else self.scenarios[0]  # any has endless room
         if spread is None:
             steepness, room = abs(slopes), rooms(self.ball, outcomes, slopes)
         else:
@@ -152,4 +154,4 @@ class ListedPieces:
             steepness = np.maximum(-down, up)
             room = np.maximum(rooms(self.ball, outcomes, down), rooms(self.ball, outcomes, up))
         _, gains, spent = WaterFilling(self.ball, weight * steepness, room).best(limit)
-        return weight * (lines * self.points[owners]).sum(axis=-1) + (gains - limit * spent)
+        return weight * np.einsum("...j,...j->...", lines, self.points[owners]) + (gains - limit * spent)

@@ -140,7 +140,7 @@ class KnownPieces:
         mass = np.array([share * response.mass for share, response in mixture])
         _, part, owners = used = mass.nonzero()
         pieces = np.array([response.piece for _, response in mixture])[used]
-        moves = np.array([np.moveaxis(response.moves, 0, -1) for _, response in mixture])[used]
+        moves = np.array([response.moves.transpose(1, 2, 0) for _, response in mixture])[used]
         shifts = moves * np.sign(self.slopes[pieces, part, owners])
         duals = self._duals_of(pieces, owners) * (mass[used] * self.weights[part, 0])[:, None]
         risk = sum(share * response.risk for share, response in mixture)

@@ -30,7 +30,7 @@ class Stretches(NamedTuple):
     end: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Stretches":
-        return Stretches(*(part[rows] for part in self))
+        return Stretches(*(part.take(rows, axis=0) for part in self))
 
 
 def headings(ball: Ball) -> np.ndarray:
@@ -45,11 +45,13 @@ def stretches(ball: Ball, scenarios: np.ndarray, reach: float) -> Stretches:
     table, found = headings(ball), []
     heading, owner = np.divmod(np.arange(len(table) * len(scenarios)), len(scenarios))
     origin, direction, start = np.zeros((len(owner), table.shape[1])), table[heading], np.zeros(len(owner))
+    if not ball.confined:
+        return Stretches(owner, heading, origin, direction, start, start + reach)
     while len(owner):
         room = np.where(direction != 0, rooms(ball, scenarios[owner], direction) - abs(origin), FAR)
         length = room.min(axis=1).clip(min=0)
         these = Stretches(owner, heading, origin, direction, start, np.minimum(start + length, reach))
-        found.append(these.take(length > 0))
+        found.append(these.take(np.flatnonzero(length > 0)))
         origin, start, goes_on = origin + direction * length[:, None], these.end, these.end < reach
         if ball.norm == 1:  # each set of entries at their sides is reached once, in the order of the entries
             last = table.shape[1] - 1 - (origin[:, ::-1] != 0).argmax(axis=1)
@@ -92,34 +94,41 @@ class ProbedPieces:
         if endless.any():
             self.slope[endless] = far_slopes[paths.heading[endless]]
         if len(ending := np.flatnonzero(~endless)):
-            rise = self._solve(ending, paths.end[ending]).values - self.value[ending]
+            self._at_the_ends = self._solve(ending, paths.end[ending])
+            rise = self._at_the_ends.values - self.value[ending]
             self.slope[ending] = rise / np.maximum(paths.end - paths.start, 1 / FAR)[ending]
 
     def better(self, limit: float, weight: float, worth: np.ndarray) -> np.ndarray | None:
         """A dual for each scenario, if that of some is worth more than `worth` when cost has this weight."""
         order, beat = self.ball.order, worth + ROUNDING * (abs(worth) + self.subproblems.instance.money)
+        if order == np.inf and len(self.paths.owner):  # each stretch's best point is its end
+            return self._best_duals(self._at_the_ends, self.paths.owner, self._at_the_ends.values)
         while True:
             paths = self.paths
             t = np.where(paths.end < FAR, paths.end, paths.start)
             if order == 2:
                 t = (weight * self.slope / (2 * limit)).clip(paths.start, paths.end)
-            toll = limit * t**order if order < np.inf else 0 * t
+            toll = limit * t**order
             hope = weight * (self.value + self.slope * (t - paths.start)) - toll
             inside = (paths.start < t) & (t < paths.end)
             at_an_end = self._best_of_each(paths.owner, np.where(inside, -np.inf, hope))
-            tried = np.union1d(at_an_end, np.flatnonzero(inside))
+            tried = np.append(at_an_end[~inside[at_an_end]], np.flatnonzero(inside))
             if not len(tried := tried[hope[tried] > beat[paths.owner[tried]]]):
                 return None
             costs, owners = self._solve(tried, t[tried]), paths.owner[tried]
             self._split(tried[inside[tried]], t[tried][inside[tried]], costs.values[inside[tried]])
             reached = weight * costs.values - toll[tried]
             if (reached > (beat + worth)[owners] / 2).any():
-                best = self._best_of_each(owners, reached)
-                duals = np.tile(costs.duals(best[:1]), (len(worth), 1))  # any dual is a piece for the others
-                duals[owners[best]] = costs.duals(best)
-                return duals
+                return self._best_duals(costs, owners, reached)
             if not inside[tried].any():
                 return None
+
+    def _best_duals(self, costs: Costs, owners: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Of each scenario's best point. One without a point gets another's, which is a piece for it too."""
+        best = self._best_of_each(owners, values)
+        rows = np.full(len(self.scenarios), best[0])
+        rows[owners[best]] = best
+        return costs.duals(rows)
 
     def _best_of_each(self, owners: np.ndarray, values: np.ndarray) -> np.ndarray:
         most, rows = np.full(len(self.scenarios), -np.inf), np.full(len(self.scenarios), -1)

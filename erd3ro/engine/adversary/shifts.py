@@ -38,18 +38,17 @@ def best_plan(subproblems: Subproblems, moments: np.ndarray) -> tuple[Plan, Cost
         if len((hardest := search.hardest_moves(radius))[0]):
             subproblems.shifted(scenarios, *hardest)
         duals = search.first_pieces() or duals
+    if ball.order == np.inf:  # there is no λ to settle, and the move in the tail is the same as outside it
+        if (dual := search.better(radius, 1, own.values)) is not None:
+            duals = [*duals, dual]
+        return KnownPieces(instance, rhs, scenarios, duals).worst(radius)[0], own
     while True:
         known = KnownPieces(instance, rhs, scenarios, duals)
         plan, response = known.worst(radius)
-        # At order ∞ the move in the tail is the same as outside it, and there is no λ to settle.
-        parts = list(zip(known.weights[:, 0], response.worth, strict=True))
-        parts = parts[:1] if ball.order == np.inf else parts
-        found = [dual for part in parts if (dual := search.better(response.limit, *part)) is not None]
-        if not found:
+        parts = zip(known.weights[:, 0], response.worth, strict=True)
+        if not (found := [d for part in parts if (d := search.better(response.limit, *part)) is not None]):
             return plan, own
         duals = duals + found
-        if ball.order == np.inf:
-            return KnownPieces(instance, rhs, scenarios, duals).worst(radius)[0], own
 
 
 def check_size(instance: Instance) -> None:

@@ -27,12 +27,12 @@ class WaterFilling:
     def __init__(self, ball: Ball, slopes: np.ndarray, room: np.ndarray) -> None:
         self.order, self.norm = ball.order, ball.norm
         # With the entries first, NumPy sums over them several times as fast.
-        self.slopes, self.room = (np.moveaxis(a, -1, 0).copy() for a in np.broadcast_arrays(slopes, room))
-        self._unit_move = None
+        self.slopes, self._unit_move = _entries_first(slopes), None
         if not ball.confined:  # every move is a multiple of one, so nothing needs sorting
-            self._unit_move = np.moveaxis(ball.steepest(slopes), -1, 0)
+            self._unit_move = _entries_first(ball.steepest(slopes))
             self._rates, self._ends = (self.slopes * self._unit_move).sum(axis=0)[None], np.array(FAR)
             return
+        self.slopes, self.room = np.broadcast_arrays(self.slopes, _entries_first(room))
         if self.norm == 2:
             turn = self.room / np.where(self.slopes > 0, self.slopes, 1)
         else:
@@ -54,8 +54,9 @@ class WaterFilling:
         `limit` is the radius at order ∞, where length costs nothing, and λ otherwise.
         """
         if self._unit_move is not None:
-            moves = self._unit_move * self._length(limit)
-        elif self.norm == 2:
+            t = self._length(limit)
+            return self._unit_move * t, self._rates[0] * t, t**self.order if self.order < np.inf else 0 * t
+        if self.norm == 2:
             moves = np.minimum(self._multiple(limit) * self.slopes, self.room)
         else:
             t = self._length(limit)
@@ -85,6 +86,10 @@ class WaterFilling:
             return np.divide(filled, spare, np.full(spare.shape, FAR**2), where=spare > 0).min(axis=0) ** 0.5
         squares = np.divide(limit**2 - filled, moving, np.zeros(moving.shape), where=moving > 0)
         return squares.max(axis=0) ** 0.5
+
+
+def _entries_first(values: np.ndarray) -> np.ndarray:
+    return values.transpose(-1, *range(values.ndim - 1)).copy()
 
 
 def _before(values: np.ndarray) -> np.ndarray:

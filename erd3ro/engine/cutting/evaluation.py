@@ -1,7 +1,8 @@
 """The worst-case cost of a point over all scenarios, and the cuts that it yields."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from erd3ro.engine.adversary import shift_cuts, shifts
 from erd3ro.engine.adversary.best_response import Adversary
 from erd3ro.engine.adversary.move_search import MoveSearch
-from erd3ro.engine.instance.cuts import as_cost_cut, group_cuts, ray_cut, residual_cut
+from erd3ro.engine.instance.cuts import TERMS, as_cost_cut, group_cuts, ray_cut, residual_cut
 from erd3ro.engine.instance.instance import Instance
 from erd3ro.engine.instance.lifted_coordinates import DECISION, MULTIPLIER
 from erd3ro.engine.instance.subproblems import NoRecourse, Subproblems
 from erd3ro.engine.recourse.bases import InfeasibleRecourse
-from erd3ro.engine.recourse.blocks import Costs
+from erd3ro.engine.recourse.blocks import FEASIBLE, Costs
 
 SAME_MULTIPLIER = 1e-12  # a λ that falls short by this share is rounding, and needs no cut
+SMALLER_RADII = 1 - np.logspace(-8, 0, 9)
 
 
 @dataclass(slots=True)
@@ -114,13 +116,26 @@ def proved_cost(instance: Instance, best: Evaluation, deadline: float) -> tuple[
 
 
 def _under_shifts(subproblems: Subproblems, point: np.ndarray, moments: np.ndarray) -> Evaluation:
-    instance, monomials = subproblems.instance, subproblems.monomials
+    instance = subproblems.instance
     try:
-        plan, own = shifts.best_plan(subproblems, moments)
+        return _by_the_plan(subproblems, point, moments)
     except NoRecourse as proof:
-        cut = shift_cuts.feasibility_cut(instance, proof, moments, monomials)
+        cut = shift_cuts.feasibility_cut(instance, proof, moments, subproblems.monomials)
         culprit = int(abs(proof.shift).argmax()) if proof.shift.any() else None
-        return Evaluation(point, moments, np.inf, True, [cut], None, culprit, proof.scenario)
+        result = Evaluation(point, moments, np.inf, True, [cut], None, culprit, proof.scenario)
+    if instance.reach and instance.ball.order == np.inf and culprit is not None:
+        terms = cut[TERMS] * instance.space.lift(point, instance.outlook.features(moments))
+        # A cut that holds over the whole reach may spare this point. A smaller ball then bounds its cost.
+        for share in SMALLER_RADII if terms.sum() <= FEASIBLE * abs(terms).sum() else ():
+            with suppress(NoRecourse):
+                less = _by_the_plan(subproblems, point, np.append(moments[:-1], share * moments[-1]))
+                return replace(result, cost=less.cost, exact=less.exact, cuts=less.cuts, shortfall=np.inf)
+    return result
+
+
+def _by_the_plan(subproblems: Subproblems, point: np.ndarray, moments: np.ndarray) -> Evaluation:
+    instance, monomials = subproblems.instance, subproblems.monomials
+    plan, own = shifts.best_plan(subproblems, moments)
     cuts, shortfall = shift_cuts.optimality_cuts(instance, plan, own, moments, monomials)
     cost = float(instance.space.first_cost @ monomials) + plan.risk - shortfall
     cuts = [as_cost_cut(instance, cut) for cut in cuts]

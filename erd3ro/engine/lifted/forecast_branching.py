@@ -52,7 +52,8 @@ class _Node(Progress):
             self.whole.check_time()
 
     def slack(self, cost: float) -> float:
-        return max(super().slack(cost), LOOSELY * self.best.shortfall if self.best else 0)
+        lost = self.best.shortfall if self.best and self.best.shortfall < np.inf else 0
+        return max(super().slack(cost), LOOSELY * lost)
 
     @property
     def cutoff(self) -> float:
@@ -96,7 +97,7 @@ def _solve(node: _Node, route: Callable[[Progress], None]) -> None:
     if (
         node.unserved and node.latest and node.bound < whole.cutoff
     ):  # weak cuts may allow what has no recourse
-        values = node.latest.point[driving]
+        values = (node.best or node.latest).point[driving]
         if held := _narrowed(node.instance, driving, values, values):
             with suppress(Exhausted):
                 route(_Node(whole, held, node.cuts))
