@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PAPER := runs/paper
 
-.PHONY: reproduce test lab lint figures notebooks
+.PHONY: reproduce test lab lint book test-book figures notebooks
 
 reproduce: $(VENV)/.notebooks
 	$(BIN)/erd3ro reproduce $(ARGS)
@@ -22,6 +22,13 @@ lint: $(VENV)/.everything
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# site/index.html, from the committed notebooks and pages. Nothing is run, and any warning is an error.
+book: $(VENV)/.book
+	$(BIN)/python -m book
+
+test-book: $(VENV)/.everything book
+	$(BIN)/python -m pytest -q tests/project/site_in_chromium.py
 
 # The committed results, and the pages and notebooks that show them. A run that is stopped resumes where
 # it was. INSTANCES=DIR adds the classics.
@@ -45,6 +52,10 @@ $(VENV)/.notebooks: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[notebooks]"
 	touch $@
 
+$(VENV)/.book: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) ".[book]"
+	touch $@
+
 $(VENV)/.everything: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[notebooks,gurobi,dask,benchmarks,book,dev]"
-	touch $@ $(VENV)/.notebooks
+	touch $@ $(VENV)/.notebooks $(VENV)/.book
