@@ -1,6 +1,5 @@
 """The measurements beside Table 1's. Each returns one row, and takes turns with its rival."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -83,6 +82,12 @@ def peak_megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts from the peak of the parent process
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -144,20 +149,13 @@ def against_one_evaluation(n: int) -> Row:
 
 
 def warm_against_cold(regressor: str, n: int, rows: int = 30) -> Row:
-    """A solve's share of a table of covariates: with one problem object, and with a fresh one a row."""
+    """A solve's share of a table of covariates: by one call of `sweep`, and by a `solve` for each row."""
     case = CaseStudy.draw(0)
     X, Z, Y = case.history(n, 0)
-    model = er.ResidualModel(REGRESSORS[regressor]()).fit(X, Z, Y)
-
-    def costs(problems: list[er.TwoStageProblem]) -> list[float]:
-        return [
-            proved(er.solve(problem, model, x, **OPTIONS)).cost
-            for problem, x in zip(problems, X, strict=False)
-        ]
-
-    fresh = [[case.problem() for _ in range(rows)] for _ in range(MOST_TURNS)]
+    model, problem = er.ResidualModel(REGRESSORS[regressor]()).fit(X, Z, Y), case.problem()
     (warm, cold), (seconds, spent) = in_turn(
-        lambda: costs([case.problem()] * rows), lambda: costs(fresh.pop())
+        lambda: er.sweep(problem, model, X[:rows], **OPTIONS)["cost"],
+        lambda: [proved(er.solve(problem, model, x, **OPTIONS)).cost for x in X[:rows]],
     )
     for pair in zip(warm, cold, strict=True):
         agree(*pair, TOLERANCE)

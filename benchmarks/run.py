@@ -22,6 +22,7 @@ import generated
 import numpy as np
 import pandas as pd
 import report
+import shelves
 
 from erd3ro.paper import table1
 from erd3ro.paper.case_study import DEFAULT, TABLE1_SIZES
@@ -58,6 +59,7 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
     }
     return {
         "obvious": ("Against the obvious route", obvious() | rounds),
+        "shelves": ("Shelves against a search", many_prices()),
         "warm": ("Warm against cold", warm),
         "balls": ("Other balls, as multiples of the paper's", balls),
         "rsome": ("One fixed price", rsome),
@@ -87,6 +89,13 @@ def obvious() -> Section:
     }
 
 
+def many_prices() -> Section:
+    return {
+        ", ".join([f"{count:,} products", *rest]): partial(shelves.against_a_search, count, *rest)
+        for count, *rest in shelves.CASES
+    }
+
+
 def race(run: Run, sizes: dict[str, list[int]], count: int, limit: int) -> list[cases.Row]:
     """Against the two methods of the paper's own table, and then against single-cut."""
     solves = table1.measure(
@@ -99,12 +108,12 @@ def race(run: Run, sizes: dict[str, list[int]], count: int, limit: int) -> list[
         baseline_replications=count,
         solver="scip",
         time_limit=limit,
-        baselines=table1.PAPERS_METHODS,
+        baselines=table1.EVERY_RIVAL,
     )
     if len(wrong := table1.contradictions(solves)):
         raise RuntimeError(f"The methods disagree:\n{wrong}")
-    in_table1 = solves[solves.method != "benders-single"]
-    single_cut = solves[~solves.method.isin(table1.BASELINES)]
+    single = solves.method.str.endswith("single")
+    in_table1, single_cut = solves[~single], solves[single | (solves.method == "lifted")]
     return report.race_rows(in_table1) + report.race_rows(single_cut, report.SINGLE_CUT)
 
 

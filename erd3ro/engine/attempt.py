@@ -115,9 +115,10 @@ def _bound_at_the_mean(progress: Progress, solver: str) -> float:
     """For a solve that ran out of time before it had a bound: that of the mean scenario alone."""
     if progress.doubt or not (instance := averaged(progress.instance)):
         return -np.inf
-    # With many prices the lifted method spends this time on finding a decision, and a solver on its bound.
+    # With many prices the lifted method has few cuts in this time, so a solver gets its turn too.
     for route in dict.fromkeys([choose(instance, solver), ("extensive", solver)]):
         mean = Progress(instance, max(progress.tol, RELAXATION_TOL), time.perf_counter() + RELAXATION_SECONDS)
+        mean.searched = True  # only its bound is wanted
         with suppress(ValueError):  # the paper's form does not take every problem
             _run(mean, *route)
         if np.isfinite(mean.bound) and not mean.doubt:

@@ -72,6 +72,15 @@ def test_the_obvious_routes_reach_the_same_optima(family, size):
     assert ours().cost == pytest.approx(theirs(), rel=2e-6)
 
 
+@pytest.mark.parametrize("market", [(3, "linear", "a radius"), (4, "own-price", "a budget", "a ladder")])
+def test_the_search_over_a_shelf_is_a_fair_rival(market):
+    import shelves
+
+    shelf = shelves.Market(*market)
+    ours = shelves.er.solve(shelf.problem(), shelf.model, radius=shelf.radius)
+    assert ours.bound <= shelf.search() <= 0.98 * ours.cost
+
+
 def test_rsome_gives_the_same_worst_case():
     import cases
     import rivals
@@ -103,11 +112,11 @@ def test_the_committed_tables_follow_from_the_committed_measurements(repository,
         assert (tmp_path / name).read_text("utf-8") == (repository / "figures" / name).read_text("utf-8")
 
 
-def test_the_manual_quotes_the_committed_tables():
+def test_the_manual_quotes_the_committed_tables(repository):
     import publish
 
     for path in publish.PAGES:
         page = path.read_text("utf-8")
         assert publish.with_quotes(page) == page, "run benchmarks/publish.py"
         assert publish.with_quotes(page.replace("| Lifted, the", "| Edited, the")) == page
-    assert publish.NOT_MEASURED not in publish.PAGES[0].read_text("utf-8")
+    assert publish.NOT_MEASURED not in (repository / "docs/results.md").read_text("utf-8")
