@@ -17,6 +17,8 @@ from erd3ro.engine.cutting.evaluation import evaluate_point, proved_cost
 from erd3ro.engine.cutting.progress import INTERPOLATED, Exhausted, Progress, Unbounded
 from erd3ro.engine.instance.nonconvexity import is_convex, pivots, price_pieces
 from erd3ro.engine.lifted.coupling import NoFiniteRange
+from erd3ro.engine.lifted.curved import solve_on_curve
+from erd3ro.engine.lifted.forecast_branching import needs_branching, solve_by_branching
 from erd3ro.engine.lifted.listing import listed_decisions, solve_by_listing
 from erd3ro.engine.lifted.one_price import solve_one_price
 from erd3ro.engine.lifted.small_master import solve_small_master
@@ -28,6 +30,8 @@ STAGE_SHARE = 0.1  # of the open gap, which a stage of cutting planes leaves ope
 
 def solve_lifted(progress: Progress, solver: ModuleType) -> None:
     """Where the adversary's moves were only searched for, start again until the best cost is proved."""
+    if needs_branching(progress.instance):
+        return solve_by_branching(progress, lambda node: _take_a_route(node, solver))
     while True:
         try:
             _take_a_route(progress, solver)
@@ -64,6 +68,8 @@ def _take_a_route(progress: Progress, solver: ModuleType) -> None:
         planes = without_a_price(progress)
         planes.hold(progress.start, instance.start_moments)
         return _descend(progress, planes)
+    if solve_on_curve(progress):
+        return None
     one_price = len(held) == 1 and movable[held[0]] and discrete <= set(held)
     if one_price and (pieces := price_pieces(instance, held[0])):
         progress.doubt = progress.doubt if pieces.exact else INTERPOLATED
