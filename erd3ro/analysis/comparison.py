@@ -78,11 +78,15 @@ class Comparison(Displayed):
             advice = f"Use {self.best}: it predicts held-out rows best."
         if self.tied:
             advice += f" But the data cannot tell it from {listed(self.tied)}, so the choice is not firm."
+        advice += " Errors are root mean squares, ± one standard error."
+        if table.unpredicted.any():
+            advice += " Where a model has no prediction for a row, the mean stands in."
+        dash = " A dash means no decision, or no prediction at it." * bool(costs.isna().any(axis=None))
         return [
-            f"{advice} Errors are root mean squares, ± one standard error.",
+            advice,
             errors,
             decisions,
-            "What each decision costs if the column's model is right. Compare down a column, not across:",
+            f"What each decision costs if the column's model is right. Compare down a column.{dash}",
             costs,
         ]
 

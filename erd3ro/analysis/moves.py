@@ -132,9 +132,10 @@ class ShowsMoves(Displayed):
         most = int(abs(shifts).argmax())
         summary = (
             f"{cost}, against {number(moves.plain_cost)} on the scenarios themselves. With a radius of "
-            f"{number(moves.radius, 3)}, the adversary moves {table.scenario.nunique():,} of the "
-            f"{counted(len(moves.scenarios), 'scenario')}, or {number(100 * moves.weights.sum(), 3)}% of the "
-            f"probability. It picks the moves that hurt most: a unit of distance adds {number(per_unit, 3)} "
+            f"{number(moves.radius, 3)}, the adversary moves {number(100 * moves.weights.sum(), 3)}% of the "
+            f"probability, taken from {table.scenario.nunique():,} of the "
+            f"{counted(len(moves.scenarios), 'scenario')}. "
+            f"It picks the moves that hurt most: a unit of distance adds {number(per_unit, 3)} "
             f"to a moved scenario's cost, on average. The mean of {shortened(moves.names[most])} changes by "
             f"{number(shifts[most], 3)}."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -124,8 +125,8 @@ def _rest(count: int, noun: str = "row") -> list[tuple[str, str]]:
 
 
 def _aligned(lines: list[tuple[str, str]]) -> Formula:
-    wrapped = (
-        textwrap.fill(f"{label:<12}{text}", LINE_WIDTH, subsequent_indent=" " * 16, break_on_hyphens=False)
-        for label, text in lines
-    )
+    """A long line breaks before a sign, and never inside a name."""
+    wrapper = textwrap.TextWrapper(LINE_WIDTH, subsequent_indent=" " * 16, break_on_hyphens=False)
+    glued = (re.sub(r" (?![-+≥≤=] |\()", "\0", f"{label:<12}{text}") for label, text in lines)
+    wrapped = (part.replace("\0", " ").rstrip() for line in glued for part in wrapper.wrap(line))
     return Formula("\n".join(wrapped))
