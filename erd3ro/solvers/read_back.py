@@ -12,6 +12,7 @@ import numpy as np
 from erd3ro.solvers.written_model import Row, Terms, WrittenModel
 
 POINTS = 2
+GRID = 2**16  # entries are multiples of its inverse, so that a large constant cancels without rounding
 TOLERANCE = 1e-9  # as a share of the sum of the terms' sizes
 
 Point = dict[str, float]
@@ -24,7 +25,8 @@ def trial_points(model: WrittenModel) -> Iterator[Point]:
     """They need not be feasible. Entries near 1 keep a large bound from hiding a small term."""
     rng = np.random.default_rng(0)
     for _ in range(POINTS):
-        yield dict(zip(model.variables, rng.uniform(0.5, 1.5, len(model.variables)).tolist(), strict=True))
+        entries = 0.5 + rng.integers(GRID, size=len(model.variables)) / GRID
+        yield dict(zip(model.variables, entries.tolist(), strict=True))
 
 
 def value_at(terms: Terms, point: Point) -> tuple[float, float]:

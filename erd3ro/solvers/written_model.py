@@ -40,6 +40,7 @@ class WrittenModel:
     names_of: Callable[[Any], list[str] | None] = lambda _: (
         None
     )  # the names here of one of the tool's objects
+    hint: str = ""  # why a name that the caller expects may be missing
     # Some tools must know which variables the caller named before the rest can be read.
     finish: Callable[[list[str], list[str]], None] = lambda decisions, uncertain: None
 

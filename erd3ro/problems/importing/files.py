@@ -9,8 +9,10 @@ import codecs
 import gzip
 import io
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
+from unicodedata import normalize
 
 from erd3ro.problems.importing.lp import read_lp
 from erd3ro.problems.importing.mps import read_mps
@@ -20,6 +22,10 @@ READERS = {".lp": read_lp, ".mps": read_mps}
 OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
 MOST_BYTES = 500_000_000  # unpacked: some ten million nonzeros, which take gigabytes to hold
 CHUNK = 2**18
+LOST_NAMES = (
+    'Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and linopy with '
+    "explicit_coordinate_names=True. gurobipy and HiGHS drop them all if one holds a space."
+)
 
 
 def read_file(path: Path) -> WrittenModel:
@@ -32,7 +38,9 @@ def read_file(path: Path) -> WrittenModel:
             encoding, start = _survey(file)
             file.seek(start)
             with io.TextIOWrapper(file, encoding, "replace") as text:
-                return reader(line.rstrip("\n") for line in text)
+                # An accent may be typed as one character or as two, and is the same name either way.
+                lines = (normalize("NFC", line.rstrip("\n")) for line in text)
+                return replace(reader(lines), hint=LOST_NAMES)
         except (ValueError, OSError, EOFError, zlib.error) as error:
             raise ValueError(f"{path}: {error}") from None
 

@@ -70,8 +70,6 @@ def _refuse_other_parts(source: Any) -> None:
     for name, family in source.constraints.items():
         if getattr(family, "is_indicator", False):
             raise outside_the_class(f"Constraint {name!r} is an indicator", "Write it with a big M.")
-        if set(family.vars.dims) - set(family.labels.dims) != {"_term"}:
-            raise outside_the_class(f"Constraint {name!r} is not linear", "Write it as linear constraints.")
     if not (source.objective.expression.vars != MASKED).any():
         raise ValueError("The linopy model has no objective. Add one.")
 
@@ -104,6 +102,11 @@ def _variables(family: Any) -> Iterator[tuple[int, Variable]]:
 
 
 def _rows(family: Any) -> Iterator[tuple]:
+    family = family.mutable() if hasattr(family, "mutable") else family  # a frozen one has no arrays
+    if set(family.vars.dims) - set(family.labels.dims) != {"_term"}:
+        raise outside_the_class(
+            f"Constraint {family.name!r} is not linear", "Write it as linear constraints."
+        )
     arrays = (_aligned(a, family.labels) for a in (family.coeffs, family.vars, family.sign, family.rhs))
     for (label, name), coefficients, variables, sign, side in zip(_members(family), *arrays, strict=True):
         if (present := variables != MASKED).any():  # linopy leaves out a row whose variables are all masked

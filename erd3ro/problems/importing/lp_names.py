@@ -23,7 +23,8 @@ TOKEN = re.compile(
 )
 HYPHENATED = re.compile(rf"{NAME}(?:-{NAME})++")
 ALONE = re.compile(r"\s*+(?:\S*:\s++)?(\S++)\s++[<>=]")  # a row whose left side is one word
-NEVER_IN_A_NAME = {"pyomo": "-+*^<>=", "pulp": "-+>"}  # these writers replace them
+GLUED = re.compile(r"(?:\]|/2|[-+]\[).*|.*:[-+]")  # a bracket or a label joined to its neighbour
+NEVER_IN_A_NAME = {"pyomo": "-+*^<>="}  # it replaces them
 # The format allows these in a name, but a person who types one may mean arithmetic.
 OPERATOR = re.compile("[/−–—×·≤≥]")
 ARITHMETIC = re.compile(r"[(/].*|.*[−–—×·≤≥].*|[^(]*\).*|.*\([^)]*|[^(\[]*/[\d.]+")
@@ -36,7 +37,7 @@ def names_in(words: set[str]) -> set[str]:
 def written_names(odd: set[str], plain: set[str], writer: str, lines: list[tuple[int, str]]) -> set[str]:
     """Which odd words of a tool's file are names, such as `rush-order`, and not a person's `x+y`."""
     never = NEVER_IN_A_NAME.get(writer, "")
-    names = {word for word in odd if set(word).isdisjoint(never) and not word.startswith(("]", "/2"))}
+    names = {word for word in odd if set(word).isdisjoint(never) and not GLUED.fullmatch(word)}
     known, doubtful = plain | names, {}  # each doubtful word -> whether all its parts are variables
     for word in names:
         parts = names_in({word}) - {word}

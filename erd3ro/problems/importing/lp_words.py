@@ -42,7 +42,7 @@ SYNTAX = re.compile(
     rf"[-+*^\[\]]|\]?/2?|\^2|[<>=]{{1,2}}|->|[-+]?{NUMBER}|[-+]inf(?:inity)?|.*:", re.IGNORECASE
 )
 PLAIN = re.compile(NAME)
-SIMPLE = re.compile(rf"[-+]|[<>]=?|=|[-+]?{NUMBER}", re.IGNORECASE)
+SIMPLE = re.compile(rf"[-+]|[<>]=?|=|[-+]?{NUMBER}|[-+]inf", re.IGNORECASE)
 GLPK_CONSTANT = re.compile(rf"\\\* constant term = ([-+]?{NUMBER}) \*\\")  # it writes that as a comment
 SCIP_LEFT_OUT = re.compile(r"\\ +\[(\w+)\] <(.*?)>:")  # and SCIP a constraint that the format cannot hold
 

@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
+from unicodedata import normalize
 
 from erd3ro.problems.importing.families import outsider
 from erd3ro.solvers.written_model import DUPLICATE, WrittenModel
@@ -158,23 +159,19 @@ class Names:
     def _unknown(self, argument: str, label: str) -> ValueError:
         known = [*self.model.families, *self.by_name][:MOST_COMPARED]
         near = ", ".join(difflib.get_close_matches(label, dict.fromkeys(known), cutoff=0))
-        advice = "A Pyomo Param can be named only if it has mutable=True."
-        if not self.model.families:
-            advice = (
-                'In a file, Pyomo keeps names only with io_options={"symbolic_solver_labels": True}, and '
-                "linopy with explicit_coordinate_names=True. gurobipy and HiGHS drop them all if one holds a "
-                "space."
-            )
-        return ValueError(
-            f"{argument} names {label!r}, but the model has no such variable; the nearest are: {near}. "
-            + advice
-        )
+        message = f"{argument} names {label!r}, but the model has no such variable; the nearest are: {near}."
+        return ValueError(f"{message} {self.model.hint}".strip())
 
 
 def _respelt(argument: str, label: str, spellings: dict[str, list[str]]) -> str | None:
     """The one spelling that a writer could have made of the label."""
     # Pyomo writes Köln as K_ln, and linopy New York as NewYork.
-    for text in label, label.encode("ascii", "replace").decode(), label.replace(" ", ""):
+    for text in (
+        label,
+        label.encode("ascii", "replace").decode(),
+        label.replace(" ", ""),
+        normalize("NFC", label),
+    ):
         if matches := spellings.get(_letters(text)):
             # Most writers replace each mark by one other, so x' becomes x_, and x stays x.
             pattern = re.compile("".join(c if c.isalnum() else f"[{re.escape(c)}_()]" for c in text))

@@ -66,6 +66,7 @@ def read_pulp(problem: Any, pulp: Any) -> WrittenModel:
             )
         bounds = limits(variable.lowBound, variable.upBound)
         model.variables[names[key(variable)]] = Variable(*bounds, integer=variable.cat == pulp.LpInteger)
+    model.hint = "PuLP 3 knows only the variables that are in the objective or a constraint."
     compare(model, "PuLP", evaluate)
     model.finish = model.drop_unused  # as PuLP does before it solves
     return model

@@ -22,6 +22,7 @@ from erd3ro.solvers.written_model import Row, Terms, Variable, WrittenModel, lim
 ACCOUNTED_FOR = {
     *("Var", "Param", "Constraint", "Objective", "Block", "Expression", "Set", "SetOf", "RangeSet"),
     *("Suffix", "BuildAction", "BuildCheck", "ExternalFunction", "Port", "Connector", "BooleanVar"),
+    "ContinuousSet",
 }
 SOS_SUFFIX = "sosno"  # a suffix of this name declares SOS constraints
 
@@ -46,6 +47,7 @@ class _Reader:
     def __init__(self, block: Any) -> None:
         self.block = block
         self.model = WrittenModel(is_ordered=True, names_of=self.names_of, finish=self.finish)
+        self.model.hint = "A Param can be named only if it has mutable=True."
         self.names: dict[int, str] = {}  # by id(), since == on Pyomo's objects builds a constraint
         self.objects: dict[str, Any] = {}
         self.stand_ins: dict[int, Any] = {}
@@ -164,10 +166,12 @@ class _Reader:
         return pyomo.value(replace(self.objective)), rows()
 
 
-def _members(family: Any) -> Iterator[Any]:
+def _members(family: Any) -> list[Any]:
     """In the order of the index set. A parameter's entries at its default exist only once they are used."""
+    if not family.is_indexed():
+        return [family]
     index_set = family.index_set()
-    return (family[index] for index in (index_set if index_set.isfinite() else family) if index in family)
+    return [family[index] for index in (index_set if index_set.isfinite() else family) if index in family]
 
 
 def _each(limit: Any, tightest: type) -> list[Any]:

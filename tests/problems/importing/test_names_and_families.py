@@ -268,6 +268,7 @@ def test_only_the_first_set_of_an_mps_file_counts(read):
         (SHOP.replace("End", " \\ not now… stock <= 30\nEnd").encode("cp1252"), 262.5),
         (SHOP.replace("End", " \\ not now\u2028\f stock <= 30\nEnd"), 262.5),
         (SHOP.replace("\n", "\r"), 262.5),
+        (SHOP.replace("9 rush", "9 K\u00f6ln").replace("rush", "Ko\u0308ln"), 262.5),
         (SHOP.replace("rush", "Paris–Lyon"), 262.5),
         (SHOP.replace("rush", "share_1/2"), 262.5),
         (SHOP.replace("rush", f"rush[{'a' * 300}]"), 262.5),
@@ -290,6 +291,7 @@ GUROBI = "\\ LP format - for model browsing.\n"
     [
         ("stock + rush - demand >= 0", "stock+rush-demand>=0", 262.5),
         ("stock + rush", "stock+ rush", 262.5),
+        (": stock + rush - demand", ":- demand + stock + rush +[ 0 stock ^2 ]", 262.5),
         ("End", " least: stock-rush >= 65\n most: stock-rush <= 99\nEnd", 275.625),
         ("End", "Bounds\n stock>=65\nEnd", 271.25),
         ("4 stock + 9", "[ 0 stock^2 ]/2+4 stock + 9", 262.5),

@@ -64,12 +64,22 @@ def test_an_uncertain_parameter_in_a_bound_a_range_and_the_objective():
     assert objective(from_model(m, "stock", "demand")) == 1.1 * (9 * 55 - 262.5)
 
 
+def test_an_uncertain_parameter_needs_no_value():
+    m = shop()
+    m.del_component("serve")
+    m.south, m.north = pyo.Param(mutable=True), pyo.Param([1], mutable=True)
+    needs = dict(zip(SITES, [m.south, m.north[1]], strict=True))
+    m.serve = pyo.Constraint(SITES, rule=lambda m, s: m.stock[s] + m.rush[s] >= needs[s])
+    assert objective(from_model(m, "stock", [m.south, "north"])) == COST
+
+
 def test_blocks_fixed_decisions_and_what_is_switched_off():
     m = pyo.ConcreteModel()
     m.shop, m.closed = shop(), shop()
     m.closed.deactivate()
     m.cap = pyo.Constraint(expr=m.shop.stock["south"] ** 3 <= 1)
     m.cap.deactivate()
+    m.cancels = pyo.Constraint(expr=(m.shop.rush["south"] + 1e9) - 1e9 >= 0)
     m.shop.stock["south"].fix(65)
     problem = from_model(m, "shop.stock", m.shop.demand)
     assert (problem.lower.tolist(), problem.upper.tolist()) == ([65, 0], [65, np.inf])
