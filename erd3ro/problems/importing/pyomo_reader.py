@@ -174,7 +174,7 @@ def _members(family: Any) -> list[Any]:
     return [family[index] for index in (index_set if index_set.isfinite() else family) if index in family]
 
 
-def _each(limit: Any, tightest: type) -> list[Any]:
+def _each(limit: Any, tightest: Any) -> list[Any]:
     """Pyomo joins a variable's bound with its domain's in a max or a min."""
     return [] if limit is None else list(limit.args) if isinstance(limit, tightest) else [limit]
 
