@@ -64,10 +64,7 @@ def read_ball(radius: Any, order: Any, norm: Any, forecast: Forecast, x: Any) ->
         )
     endless = np.full(len(forecast.lower), np.inf)
     box = (-endless, endless) if forecast.projection_only else (forecast.lower, forecast.upper)
-    ball = Ball(float(size), *box, float(order), float(norm), isinstance(radius, StandardErrors))
-    if ball.shifts and ball.confined and forecast.n_decisions:
-        raise ValueError("This ball needs ResidualModel(..., projection_only=True) on a support.")
-    return ball
+    return Ball(float(size), *box, float(order), float(norm), isinstance(radius, StandardErrors))
 
 
 def check_tol(tol: Any) -> None:

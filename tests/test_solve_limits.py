@@ -131,6 +131,28 @@ def test_the_shortest_time_limit_still_gives_a_decision():
     )
 
 
+@pytest.mark.parametrize("per_second", [1 / 86400, 1 / 3600, 1e-6])
+def test_rows_in_tiny_units_are_solved(per_second):
+    """Two lakes feed each other and a river. HiGHS cannot settle the second stage at some releases."""
+    k = per_second
+    # w = the two levels, the flow between them, two spills, and the town's supply and shortfall
+    balances = np.c_[np.eye(2) / k, [1, -1], np.eye(2), [1, -0.5], [0, 0]] * k
+    laws = [[0, 0.01, 0, 0, 0, 0, 0], [-0.01, 0.01, 1, 0, 0, 0, 0]]
+    W, T, h, h_z = np.r_[balances, laws], np.c_[[k, k, 0, 0]], np.r_[k, k, -1, 1], np.c_[[0, -k, 1, 0]]
+    problem = er.TwoStageProblem(
+        c=[0], q=np.eye(7)[6], W=np.r_[W, -W, [[0, 0, 0, 0, 0, 1, 2]]], T=np.r_[T, -T, [[0]]],
+        h=np.r_[h, -h, 2], h_z=np.r_[h_z, -h_z, [[0]]],
+        recourse_bounds=([-2 * k] * 2 + [0] * 5, [8 * k] * 2 + [np.inf, 1, 1, 2, 1]),
+    )  # fmt: skip
+    solution = er.solve(problem, er.ResidualModel().fit(None, None, [1, 1]))
+    assert solution.status == "optimal" and solution.cost == pytest.approx(0, abs=1e-9)
+
+
+def test_standard_errors_leave_an_infeasible_problem_its_status():
+    packs = PROBLEM.among({"stock": [0, 50]}).constrained({"stock": 1}, 10, 20)
+    assert er.solve(packs, MODEL, [1], radius=er.StandardErrors(1)).status == "infeasible"
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_stops_scip_and_the_next_solve_works():
     instance, before = hard_instance(), threading.active_count()

@@ -47,3 +47,13 @@ def test_a_risk_that_was_stored_without_the_option_is_the_papers():
     assert pickle.loads(pickle.dumps(stored)) == er.MeanCVaR(2, 0.8, of="recourse")
     with pytest.raises(ValueError, match="of='total'"):
         er.MeanCVaR(of="all")
+
+
+def test_earlier_calls_do_not_change_which_of_two_equal_warehouses_is_stocked():
+    rng = np.random.default_rng(1)
+    heat, price = rng.uniform(0, 20, 60), rng.uniform(2, 9, 60)
+    model = er.ResidualModel().fit(heat, price, 90 + 3 * heat - 10 * price + rng.normal(0, 9, 60))
+    used = er.shipment_pricing([[1], [1]], 2, 8, (2, 9))
+    for x in range(0, 20, 2):
+        fresh = er.solve(er.shipment_pricing([[1], [1]], 2, 8, (2, 9)), model, [x], radius=1)
+        assert er.solve(used, model, [x], radius=1).z.tolist() == fresh.z.tolist()
