@@ -33,11 +33,31 @@ def certificate_radius(
     The guarantee holds only with constants that are valid for the data; the defaults give its shape.
     With C₁, C₃, C₂ the covariate, decision and estimation constants, and t = log(1/α) / n,
 
-        κ_n(α, x) = sqrt(C₁ |x|² + C₃) · t^rate,    κ_n(α) = sqrt(C₂) · t^rate.
+        κ_n(α, x) = sqrt(C₁ ‖x‖² + C₃) · t^rate,    κ_n(α) = sqrt(C₂) · t^rate.
 
-    `rate` is 1/2 for OLS and the lasso, and smaller for nonparametric regressors. `concentration` is
-    (c₁, c₂, c₃) in  P(distance ≥ κ) ≤ c₁ exp(-c₂ n κ^c₃). `n` is the number of observations.
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    alpha : float
+        The chance that the promise may fail, between 0 and 1.
+    x : sequence or mapping, optional
+        The covariates at which the decision is taken.
+    covariate_constant, decision_constant, estimation_constant : float
+        C₁, C₃ and C₂ above. They scale the regression's error.
+    concentration : (float, float, float)
+        (c₁, c₂, c₃) in  P(distance ≥ κ) ≤ c₁ exp(-c₂ n κ^c₃),  where the distance is that between n true
+        errors and their distribution.
+    rate : float
+        How fast the regression converges: 1/2 for OLS and the lasso, and less for nonparametric regressors.
 
+    Returns
+    -------
+    float
+        A radius to give to `solve`.
+
+    Examples
+    --------
     >>> round(er.certificate_radius(100, alpha=0.05, x=[1, 2]), 3)
     0.914
     """

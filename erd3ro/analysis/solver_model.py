@@ -26,11 +26,25 @@ def extensive_form(
     risk: MeanCVaR | None = None,
     solver: str = "scip",
 ) -> Any:
-    """The model that `method="extensive"` solves, unsolved, in the problem's own names, units and sense.
+    """Build the model that `method="extensive"` solves, and hand it over unsolved.
 
-    It is a `pyscipopt.Model`, or with `solver="gurobi"` a `gurobipy.Model`. The other arguments are those
-    of `solve`. Each recourse variable and row has its scenario's number after its name.
+    It is in the problem's own names, units and sense. Each recourse variable and row has its scenario's
+    number after its name. The ball is the paper's: order 1, in the ℓ1 norm, with a fixed radius.
 
+    Parameters
+    ----------
+    problem, model, x, radius, risk
+        As in `solve`.
+    solver : {"scip", "gurobi"}
+        Whose model to build.
+
+    Returns
+    -------
+    pyscipopt.Model or gurobipy.Model
+        Yours to inspect, extend, write to a file or solve.
+
+    Examples
+    --------
     >>> model = er.ResidualModel().fit(None, [2, 4, 6, 8], [82, 58, 38, 22])
     >>> scip = er.extensive_form(er.pricing_newsvendor(2, (2, 9)), model)
     >>> sorted(variable.name for variable in scip.getVars())[:3]

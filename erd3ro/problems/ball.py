@@ -24,6 +24,13 @@ class StandardErrors:
 
     It is large where the history is thin, and so keeps the optimizer away from there.
 
+    Parameters
+    ----------
+    multiple : float
+        How many standard errors the radius is; at least 0. The norm is the ball's own.
+
+    Examples
+    --------
     >>> model = er.ResidualModel().fit(None, [2, 3, 4, 5, 6], [81, 69, 61, 49, 41])
     >>> solution = er.solve(er.pricing_newsvendor(2, (2, 9)), model, radius=er.StandardErrors(2))
     >>> bool(np.isclose(solution.radius, 2 * model.standard_error(None, solution.z[:1])[0]))
