@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -16,6 +17,7 @@ from sklearn.utils.validation import has_fit_parameter
 from .least_squares import ORDINARY
 from .observations import Observations
 from .tables import Table, take_rows
+from .trained import NATIVE, Trained, is_a, predictions, with_trained_parts
 
 RESERVED = re.compile(r'[][<{}",:]')  # XGBoost or LightGBM refuses a column whose name has one of these
 
@@ -24,13 +26,30 @@ class NoPrediction(ValueError):
     """The regressor has no prediction where one is needed, as in an empty kernel window."""
 
 
+class TooFewRows(ValueError):
+    """The regressor cannot be fitted to so few."""
+
+
 def check_regressor(regressor: Any, label: str = "regressor") -> None:
     usable = not isinstance(regressor, type) and hasattr(regressor, "fit") and hasattr(regressor, "predict")
-    if not usable or (isinstance(regressor, BaseEstimator) and is_classifier(regressor)):
+    if not (usable or is_a(regressor, *NATIVE)) or _classifies(regressor):
         raise TypeError(
             f"Unsupported {label} {regressor!r}: give an instance of a scikit-learn regressor, "
             "with fit and predict, such as LinearRegression()."
         )
+
+
+def _classifies(model: Any) -> bool:
+    if isinstance(model, Pipeline | FrozenEstimator):  # whose tags a native booster inside cannot supply
+        return _classifies(model[-1] if isinstance(model, Pipeline) else model.estimator)
+    return isinstance(model, BaseEstimator) and is_classifier(
+        model if type(model) in ORDINARY else template_of(model)
+    )
+
+
+def template_of(regressor: Any) -> Any:
+    """An unfitted copy, in which a model that was trained elsewhere finds its columns by name."""
+    return with_trained_parts(regressor if is_a(regressor, *NATIVE) else clone(regressor, safe=False))
 
 
 def fit_clone(regressor: Any, features: Table, outcomes: np.ndarray, weights: np.ndarray | None) -> Any:
@@ -38,20 +57,24 @@ def fit_clone(regressor: Any, features: Table, outcomes: np.ndarray, weights: np
     n, width = features.shape
     needed = max(2, width + regressor.fit_intercept) if type(regressor) in ORDINARY else 2
     if n < needed:
-        raise ValueError(
+        raise TooFewRows(
             f"Too few rows: {type(regressor).__name__} on {width} columns needs at least {needed}, "
             f"and got {n}. Give more observations."
         )
-    tags = get_tags(regressor).target_tags if isinstance(regressor, BaseEstimator) else None
+    model = template_of(regressor)
+    tags = get_tags(model).target_tags if isinstance(model, BaseEstimator) else None
     flat = outcomes.shape[1] == 1 and (tags is None or tags.single_output)
     try:
-        return _fit(_unfitted(regressor, features), features, outcomes[:, 0] if flat else outcomes, weights)
+        if outcomes.shape[1] == 1 or not _takes_one_outcome(model):
+            return _fit(_respelling(model, features), features, outcomes[:, 0] if flat else outcomes, weights)
     except (ValueError, TypeError) as error:
         _explain(error, features)
         # Tags alone do not tell: many a user's estimator learns several outcomes without saying so, and
         # a pipeline has the tags of its last step.
         wrapper = type(regressor).__module__.startswith("sklearn.")
         if outcomes.shape[1] == 1 or tags is None or tags.multi_output and not wrapper:
+            raise
+        if isinstance(_innermost(model), Trained):
             raise
     fitted = MultiOutputRegressor(regressor)
     fitted.estimators_ = [fit_clone(regressor, features, y[:, None], weights) for y in outcomes.T]
@@ -73,7 +96,7 @@ def predict(regressor: Any, features: Table) -> np.ndarray:
         # Its predict() to the letter, less a validation of checked input that would be a tenth of a solve.
         values = np.asarray(features, dtype=float) @ regressor.coef_.T + regressor.intercept_
     else:
-        values = np.asarray(regressor.predict(features.copy()), dtype=float)  # it may overwrite its input
+        values = np.asarray(predictions(regressor, features.copy()), dtype=float)  # it may overwrite them
     return values.reshape(features.shape[0], -1)
 
 
@@ -123,10 +146,26 @@ def _weight_name(model: Any) -> str:
     return "sample_weight"
 
 
-def _unfitted(regressor: Any, features: Table) -> Any:
-    """A clone. A booster gets a step before it that respells column names such as price[north]."""
-    model = last = clone(regressor, safe=False)
+def _innermost(model: Any) -> Any:
+    return model if isinstance(model, Trained) or (inner := _wrapped(model)) is None else _innermost(inner)
+
+
+def _takes_one_outcome(model: Any) -> bool:
+    """CatBoost's losses do, but for those named "Multi...". Its error is of no class that could be told."""
+    if isinstance(model, MultiOutputRegressor) or not is_a(
+        last := _innermost(model), "catboost.core.CatBoost"
+    ):
+        return False
+    options = last.get_params()
+    return not str(options.get("objective", options.get("loss_function"))).startswith("Multi")
+
+
+def _respelling(model: Any, features: Table) -> Any:
+    """A booster gets a step before it that respells column names such as price[north]."""
+    last = model
     if not any(RESERVED.search(str(name)) for name in getattr(features, "columns", ())):
+        return model
+    if isinstance(_innermost(model), Trained):
         return model
     while (inner := _wrapped(last)) is not None:
         if isinstance(last, Pipeline) and last is not model:  # its steps may ask for the names as they are

@@ -95,7 +95,8 @@ class Forecast:
 
     def standard_errors(self, points: np.ndarray) -> np.ndarray:
         """Of the mean, (m, d) at the (m, k) decisions; NaN where there is no prediction."""
-        values = self._moments_and_basis(np.asarray(points, dtype=float))
+        values = self._moments_and_basis(points := np.asarray(points, dtype=float))
+        self.sampling_error.warn_of_blind_spots(self.inputs, points)
         basis = values[:, 2 * len(self.lower) :]
         errors = np.linalg.norm(self.sampling_error.loadings @ basis.T, axis=1).T
         return np.where(np.isnan(values[:, :1]), np.nan, errors)

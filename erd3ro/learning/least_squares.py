@@ -31,7 +31,13 @@ class Design:
         self.rank = rank = np.count_nonzero(self.singular > COLLINEAR * self.singular.max(initial=0))
         left = left[: len(shares), :rank]
         self.on_coefficients = (roots * left / self.singular[:rank]) @ right[:rank] / units
+        self._seen, self._units = right[:rank], units
         self.leverage = (left**2).sum(axis=1) + self.on_mean
+
+    def unseen(self) -> np.ndarray:
+        """Maps φ - centre to the part of it along which the rows never varied, in each column's own size."""
+        sizes = np.where(self._units < np.inf, self._units, np.where(self.centre != 0, abs(self.centre), 1))
+        return (np.eye(len(sizes)) - self._seen.T @ self._seen) / sizes
 
 
 class LeastSquares(LinearRegression):

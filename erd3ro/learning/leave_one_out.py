@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold
 
 from erd3ro_core.regressors import KernelRegression
 
-from .fitting import NoPrediction, fit_clone, predict_known
+from .fitting import NoPrediction, TooFewRows, fit_clone, predict_known
 from .least_squares import ORDINARY, Design
 from .observations import Observations
 from .tables import take_rows
@@ -84,7 +84,14 @@ def jackknife_residuals(
         residuals, groups = residuals.copy(), [held for _, held in splitter.split(residuals)]
     for held in groups:
         rest = data.take(np.delete(np.arange(len(data)), held))
-        refitted = fit_clone(template, rest.features, rest.outcomes, rest.weights)
+        try:
+            refitted = fit_clone(template, rest.features, rest.outcomes, rest.weights)
+        except ValueError as error:
+            cause = "" if isinstance(error, TooFewRows) else f" The refit said: {error}"
+            raise ValueError(
+                f"{type(template).__name__} fits these {len(data)} rows, but cannot be refitted without "
+                f"{len(held)} of them, so its errors cannot be measured. Give more observations.{cause}"
+            ) from error
         forecasts = predict_known(refitted, take_rows(data.features, held), data.y.width)
         residuals[held] = data.outcomes[held] - forecasts
     if np.isnan(residuals).any(axis=1).all():

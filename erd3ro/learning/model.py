@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from functools import cached_property
 from numbers import Integral
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .fitting import check_regressor, fit_and_predict, predict, predict_known
+from .fitting import check_regressor, fit_and_predict, predict, predict_known, template_of
 from .forecast import Forecast
 from .inputs import Inputs
 from .least_squares import LeastSquares
@@ -24,6 +24,15 @@ from .scales import Scale, fit_scale, in_proportion
 from .standard_errors import SamplingError
 from .summary import ShowsFit
 from .tables import Data, Row
+
+
+class _Options(NamedTuple):
+    """Those that are still needed after a fit."""
+
+    template: Any
+    jackknife: bool
+    folds: int
+    projection_only: bool
 
 
 class ResidualModel(ShowsFit):
@@ -105,7 +114,7 @@ class ResidualModel(ShowsFit):
             probabilities=self.probabilities_,
             lower=self._lower,
             upper=self._upper,
-            projection_only=bool(self.projection_only),
+            projection_only=self._options.projection_only,
             decision_names=data.z.names,
             outcome_names=data.y.names,
             inputs=Inputs(row, np.eye(row.shape[1], k, k - row.shape[1]), self._observed),
@@ -143,6 +152,7 @@ class ResidualModel(ShowsFit):
         self._observed = np.array([[f(column) for column in data.decisions.T] for f in (np.min, np.max)])
         self.regressor_, self.residuals_, self.probabilities_ = regressor, residuals, usable.probabilities
         self.scale_, self._scale_floor, self._scale_varies = scale.regressor, scale.floor, scale.varies
+        self._fitted_with = self._options_now()
         self.n_skipped_ = len(data) - len(usable)
         self.__dict__.pop("_sampling_error", None)
         return self
@@ -176,8 +186,18 @@ class ResidualModel(ShowsFit):
 
     @cached_property
     def _sampling_error(self) -> SamplingError:
-        jackknifed = (self.residuals_, self.probabilities_) if self.residuals == "jackknife" else None
-        return SamplingError(self._template, self.regressor_, self._data, self._scale, self.folds, jackknifed)
+        template, jackknife, folds, _ = self._options
+        jackknifed = (self.residuals_, self.probabilities_) if jackknife else None
+        return SamplingError(template, self.regressor_, self._data, self._scale, folds, jackknifed)
+
+    @property
+    def _options(self) -> _Options:
+        """As they were at the fit. Models that an earlier version stored have only the present ones."""
+        return vars(self).get("_fitted_with") or self._options_now()
+
+    def _options_now(self) -> _Options:
+        template = LeastSquares() if self.regressor is None else template_of(self.regressor)
+        return _Options(template, self.residuals == "jackknife", self.folds, bool(self.projection_only))
 
     def __getstate__(self) -> dict[str, Any]:
         """Copies and pickles start without the cache."""

@@ -5,9 +5,11 @@ the size σ s_i. The rest are refitted on resamples. Either way the standard err
 map of a *basis*: a small regressor in its own right, which is predicted and cut into pieces like any other.
 """
 
+import warnings
 from copy import copy, deepcopy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,18 +20,25 @@ from sklearn.linear_model import Ridge, RidgeCV
 from erd3ro_core.regressors import Layers, ReluNetwork, forward
 
 from .fitting import fit_clone, predict
+from .inputs import Inputs
 from .kernel import WindowErrors
 from .least_squares import Design
 from .leave_one_out import jackknife_residuals
 from .observations import Observations
 from .parts import Part, parts_of
-from .responses import affine, forest, neighbours, network, window, wrappers
+from .responses import affine, curve, forest, neighbours, network, window, wrappers
+from .responses.opaque import predict_at
 from .responses.registry import READERS, look_up
 from .scales import Scale
 from .tables import Table, as_matrix, take_rows
 
 RESAMPLES = 20  # leaves about a sixth of noise in the standard error, and each is a whole refit
 MOSTLY_SPENT = 0.9  # a fit that uses more of the degrees of freedom leaves residuals that say little of σ
+UNSEEN = 1e-5  # of a column's size: a query that leaves the span of the data by less does so by rounding
+NOT_ESTIMABLE = (
+    "The standard error is too small here: the history says nothing of the effect of {}, which never "
+    "varied, or only together with other columns. Stay with the values seen, or add rows in which it varies."
+)
 
 Spread = tuple[list[Any], np.ndarray]  # bases, with T outputs in all, and loadings (outcomes or 1, r, T)
 
@@ -52,6 +61,31 @@ class SamplingError:
     @property
     def loadings(self) -> np.ndarray:
         return self._spread[1]
+
+    def warn_of_blind_spots(self, inputs: Inputs, points: np.ndarray) -> None:
+        """A linear model's formula gives no variance to a direction in which its rows never varied."""
+        for basis, names in self._blind_spots:
+            parts = np.nan_to_num(abs(predict_at(basis, inputs, points))).max(axis=0, initial=0)
+            if (parts > UNSEEN).any():
+                columns = " or ".join(f"column {name!r}" for name in compress(names, parts > UNSEEN))
+                warnings.warn(NOT_ESTIMABLE.format(columns), stacklevel=4)
+
+    @cached_property
+    def _blind_spots(self) -> list[tuple[Any, list]]:
+        """For each linear part that has any: a basis that is 0 on the span of its rows, and the columns."""
+        found = []
+        for part in parts_of(self.regressor, list(range(self.data.y.width))):
+            if look_up(READERS, part.estimator) not in (affine.read_linear, curve.read_generalized_linear):
+                continue
+            table, intercept = (
+                part.transform(self.data.features),
+                getattr(part.estimator, "fit_intercept", True),
+            )
+            design = Design(as_matrix(table, "X"), self.data.probabilities, intercept)
+            if design.rank < table.shape[1]:
+                basis = _Basis([(design.unseen(), -design.unseen() @ design.centre)])
+                found.append((part.ending_in(basis), list(getattr(table, "columns", range(table.shape[1])))))
+        return found
 
     @cached_property
     def _spread(self) -> Spread:
@@ -134,16 +168,29 @@ def _weighted_sum(reader: Any, model: Any, table: Table, data: Observations, siz
 
 
 def _leverage(model: Any, hidden: Layers, last: Any, table: Table, data: Observations, sizes: Any) -> Spread:
-    """Least squares on the inputs that the `last` weights use. The basis is 1, then those, centred."""
-    shrinks = hidden or isinstance(model, Ridge | RidgeCV)
-    alpha = getattr(model, "alpha_", getattr(model, "alpha", 0)) if shrinks else 0
-    penalty = np.mean(alpha) / (len(data) if hidden or data.weights is None else data.weights.sum())
-    used = np.eye(last.shape[1])[last.any(axis=0)]
-    features = forward([*hidden, (used, 0)], as_matrix(table, "X"))
-    design = Design(features, data.probabilities, getattr(model, "fit_intercept", True), penalty)
-    basis = _Basis([*hidden, (np.pad(used, [(1, 0), (0, 0)]), np.append(1, -design.centre))])
-    on_basis = np.column_stack([design.on_mean, design.on_coefficients])
-    return [basis], np.array([np.linalg.qr(size[:, None] * on_basis, "r") for size in sizes.T])
+    """For each outcome, least squares on the inputs that its `last` weights use, with its own penalty.
+
+    The basis is 1, then the inputs that any outcome uses, centred.
+    """
+    shrinks, intercept = hidden or isinstance(model, Ridge | RidgeCV), getattr(model, "fit_intercept", True)
+    alphas = np.broadcast_to(
+        getattr(model, "alpha_", getattr(model, "alpha", 0)) if shrinks else 0, len(last)
+    )
+    penalties = alphas / (len(data) if hidden or data.weights is None else data.weights.sum())
+    used = last.any(axis=0)
+    features = forward([*hidden, (np.eye(len(used))[used], 0)], as_matrix(table, "X"))
+
+    @cache
+    def factor(penalty: float, own: tuple[bool, ...], size: int) -> np.ndarray:
+        columns, shares = np.flatnonzero(own), np.zeros((len(features), 1 + len(own)))
+        design = Design(features[:, columns], data.probabilities, intercept, penalty)
+        shares[:, 0], shares[:, 1 + columns] = design.on_mean, design.on_coefficients
+        return np.asarray(np.linalg.qr(sizes[:, [size]] * shares, "r"))
+
+    centre = intercept * data.probabilities @ features
+    basis = _Basis([*hidden, (np.pad(np.eye(len(used))[used], [(1, 0), (0, 0)]), np.append(1, -centre))])
+    each = enumerate(zip(penalties.tolist(), map(tuple, last[:, used] != 0), strict=True))
+    return [basis], np.array([factor(penalty, own, j % sizes.shape[1]) for j, (penalty, own) in each])
 
 
 class _Basis(ReluNetwork):

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
+import erd3ro as er
 from erd3ro.learning import KernelRegression, NoPrediction, OwnPrice, ReluNetwork, ResidualModel
 from erd3ro.learning.refitting import Refitter
 
@@ -239,3 +240,18 @@ def test_an_unfitted_model_and_unexpected_covariates_are_refused():
         ResidualModel().forecast([1, 2])
     with pytest.raises(ValueError, match="fitted with X=None"):
         ResidualModel().fit(None, Z, Y).forecast([1, 2])
+
+
+def test_a_solution_stands_for_the_decisions_that_the_model_sees():
+    problem = er.pricing_newsvendor(2, (3, 9), sites=["a", "b"], price_per_site=True)
+    problem = problem.fixed({"price[a]": 4, "price[b]": 7})
+    for columns, z in (["price[b]", "price[a]"], [7, 4]), (["b", "a"], [7, 4]), ([0, 1], [4, 7]):
+        model = ResidualModel().fit(None, pd.DataFrame(X, columns=columns), Y)
+        solution = er.solve(problem, model)
+        np.testing.assert_array_equal(model.scenarios(None, solution), model.scenarios(None, z))
+        np.testing.assert_array_equal(model.standard_error(None, solution), model.standard_error(None, z))
+        np.testing.assert_array_equal(model.predict(None, solution), model.predict(None, [z]))
+    with pytest.raises(ValueError, match="Which of the solution's decisions"):
+        ResidualModel().fit(None, Z, Y).scenarios(None, solution)
+    with pytest.raises(ValueError, match="no decision: its status is 'infeasible'"):
+        model.scenarios(None, er.solve(problem.constrained({"stock[a]": 1}, upper=-1), model))

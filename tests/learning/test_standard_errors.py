@@ -10,7 +10,7 @@ from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import HuberRegressor, Lasso, LinearRegression, Ridge
+from sklearn.linear_model import HuberRegressor, Lasso, LinearRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.neural_network import MLPRegressor
@@ -200,3 +200,44 @@ def test_a_known_function_has_no_error():
 def test_a_regressor_without_one_says_so(regressor):
     with pytest.raises(ValueError, match="has no standard error.*fixed radius"):
         ResidualModel(regressor).fit(X, Z, Y).standard_error(1, 5)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda j: Ridge(np.array([1e-3, 1e3])[j]),
+        lambda _: Lasso(3),
+        lambda _: RidgeCV([1e-3, 1e3], alpha_per_target=True),
+    ],
+)
+def test_each_outcome_has_its_own_penalty_and_columns(make):
+    both = np.c_[Y[:, 0], np.random.default_rng(1).normal(0, 1, len(Y))]
+    alone = [ResidualModel(make(j)).fit(X, Z, both[:, j]).standard_error(1, 12)[0] for j in range(2)]
+    np.testing.assert_allclose(ResidualModel(make(slice(None))).fit(X, Z, both).standard_error(1, 12), alone)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("regressor", [None, scaled(Ridge())])
+def test_a_direction_in_which_the_history_never_varied_gets_a_warning(regressor):
+    heat = np.ravel(X)
+    for prices, seen in (np.full(len(Y), 5.0), 5), (2 * heat + 3, 5):
+        model = ResidualModel(regressor).fit(heat, prices, Y)
+        assert (model.standard_error(1, seen) > 0).all()
+        with pytest.warns(UserWarning, match="says nothing of the effect of .*column 1"):
+            model.standard_error(1, 5.1)
+    dummies = np.eye(2)[np.arange(len(Y)) % 2]  # collinear with the intercept, as every query is too
+    assert (ResidualModel(regressor).fit(dummies, Z, Y).standard_error([0, 1], 50) > 0).all()
+
+
+def test_a_saturated_fit_counts_the_users_rows():
+    with pytest.raises(ValueError, match="fits these 3 rows, but cannot be refitted without 1 of them"):
+        ResidualModel().fit(X[:3], Z[:3], Y[:3]).standard_error(1, 5)
+
+
+def test_options_that_are_set_after_a_fit_wait_for_the_next():
+    first, second = (
+        ResidualModel(DecisionTreeRegressor(random_state=0), (0, None)).fit(X, Z, Y) for _ in "12"
+    )
+    second.set_params(regressor__max_depth=1, folds=2, residuals="jackknife", projection_only=True)
+    np.testing.assert_array_equal(second.standard_error(1, 5), first.standard_error(1, 5))
+    assert not second.forecast(1).projection_only

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs import Inputs
+from ..trained import xgboost_dump, xgboost_trees
 from .forest import Forest, Nodes, float32_cut, forest_of
 from .opaque import predict_at
 from .registry import Response, reads
@@ -37,16 +38,6 @@ def read_xgboost(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) 
     blanks = [np.nan if native else model.missing, *[0] * inputs.sparse]
     forest = _xgboost_sum(learner, rounds, blanks, _coded(inputs, categories), low, high)
     return forest if learner["objective"]["name"] in XGBOOST_SUMS else staircase_of(forest, model, inputs)
-
-
-def xgboost_dump(model: Any) -> dict[str, Any]:
-    booster = model.get_booster() if hasattr(model, "get_booster") else model
-    return json.loads(booster.save_raw("json"))
-
-
-def xgboost_trees(learner: dict[str, Any]) -> dict[str, Any]:
-    """Before version 3.4, dart keeps them one level down."""
-    return learner["gradient_booster"].get("gbtree", learner["gradient_booster"])["model"]
 
 
 def _xgboost_categories(saved: dict[str, Any], inputs: Inputs) -> list[list] | None:

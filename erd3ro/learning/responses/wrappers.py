@@ -19,6 +19,7 @@ from sklearn.preprocessing import (
 )
 
 from ..inputs import Inputs
+from ..trained import Trained
 from .affine import Affine
 from .curve import Curve
 from .logarithms import exponential_of, read_in_logs
@@ -46,8 +47,11 @@ def read_ransac(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -
     return read(model.estimator_, Inputs(inputs.origin[None], inputs.directions, inputs.observed), low, high)
 
 
-@reads(FrozenEstimator)
+@reads(FrozenEstimator, Trained)
 def read_frozen(model: Any, inputs: Inputs, low: np.ndarray, high: np.ndarray) -> Response | None:
+    if isinstance(model, Trained):
+        directions = inputs.directions[model.columns_ or slice(None)]
+        inputs = replace(inputs, row=model.arranged(inputs.row), directions=directions)
     return read(model.estimator, inputs, low, high)
 
 
