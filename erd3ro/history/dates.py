@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.locales import calendar_for, words_of
-from erd3ro.history.names import key, tidy
+from erd3ro.history.locales import calendar_for, in_plain_form, words_of
+from erd3ro.history.names import beside_total, key, tidy
 
 ORDERS = {"dmy": ["%d %m %Y", "%d %m %y"], "mdy": ["%m %d %Y", "%m %d %y"], "ymd": ["%y %m %d"]}
 UNMISTAKABLE = ["%Y %m %d", "%d m%m %Y", "m%m %d %Y", "%Y m%m %d", "%d m%m %y", "m%m %d %y"]  # m3 is March
@@ -23,16 +24,35 @@ UNITS = {"week": WEEK, "quarter": r"[qtk]|qtr|quarter|quartal|trim|trimestre", "
 YEAR = r"(?P<year>(?:19|20)\d\d)"
 YEAR_AND_NUMBER = [re.compile(rf"{YEAR}[-/., ]?(?P<n>\d\d?)"), re.compile(rf"(?P<n>\d\d?)[-/., ]?{YEAR}")]
 SHORT_YEAR = re.compile(r"(\d\d?)[-/.,](\d\d)")
-SIX_DIGITS = re.compile(r"^(\d\d?)(\d\d)(\d\d)$")  # stored as a number, 010124 has lost its first 0
-DENSE = 0.75  # of the months from the first to the last, for 01.22 to be one of them
+PACKED = re.compile(r"^(\d\d?)(\d\d)((?:19|20)?\d\d)$")  # stored as a number, 010124 has lost its first 0
+DATE_LIKE = re.compile(rf"(?=.*\b\d\d?(?!\d))(?=.*{YEAR})|(?:\D*\d\d?\D){{2}}\D*\d")
+DENSE = 0.75  # the share that is no chance: of 310124's kin that are days, or of the months that 01.22's fill
 MOST_YEARS = 25  # with more, the 22 of 01/22 is a day
 SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
-SERIAL_ZERO = pd.Timestamp("1899-12-30")
 
 
-def read_dates(cells: Sequence[object], preferred: str | None = None) -> dict[str, pd.Series]:
-    """The readings, by order, under which the most cells are dates. Times are local; NaT is not a date."""
-    halves = (DAY_AND_TIME.fullmatch(str(cell)).groups("0:00") for cell in cells)  # type: ignore[union-attr]
+def read_dates(
+    cells: Sequence[object], preferred: str | None = None, sure: bool = False
+) -> dict[str, pd.Series]:
+    """The readings, by order, under which the most cells are dates. Times are local; NaT is not a date.
+
+    To try every locale takes seconds. It is done if words are left unread, or may be a foreign "p.m.", in
+    cells that look like dates or are `sure` to be periods.
+    """
+    texts = list(map(str, cells))
+    dates = next(iter((readings := _readings(texts, preferred)).values()))
+    wordy = np.array([bool(re.search(r"(?=.*\d).*[^\d./,:+TZ-]", text)) for text in texts], bool)
+    shapes = {
+        re.sub(r"\d", "0", text): text for text in compress(texts, wordy) if sure or DATE_LIKE.match(text)
+    }
+    if shapes and (dates[wordy].isna().any() or dates.dropna().dt.hour.between(1, 12).all()):
+        samples = [text for text in shapes.values() if beside_total(text) is None]
+        return _readings(in_plain_form(texts, samples), preferred) if samples else readings
+    return readings
+
+
+def _readings(cells: Sequence[str], preferred: str | None) -> dict[str, pd.Series]:
+    halves = (DAY_AND_TIME.fullmatch(cell).groups("0:00") for cell in cells)  # type: ignore[union-attr]
     (day, days), (time, times) = (pd.factorize(np.array(half, object)) for half in zip(*halves, strict=True))
     words = pd.Index(_in_numbers(list(map(_words, days))), dtype=object)
     clock = pd.to_timedelta(list(map(_seconds, times)), unit="s")[time]
@@ -46,16 +66,14 @@ def read_dates(cells: Sequence[object], preferred: str | None = None) -> dict[st
     return {order: pd.Series(readings[order].to_numpy()[day] + clock) for order in orders}
 
 
-def spell_out(
-    cells: Sequence[object], unit: str | None, order_given: bool
-) -> tuple[list[object], str | None]:
+def spell_out(cells: Sequence[object], unit: str | None, epoch: str) -> tuple[list[object], str | None]:
     """Periods that look like numbers, as dates; and the `unit` that the 5 of 202405 or 05.2024 counts.
 
-    45322 is a spreadsheet's count of days. 240131 could be a period's number, so it takes a given order.
+    45322 is a spreadsheet's count of days from its `epoch`, and 310124 a day without its separators.
     """
     texts = _as_typed(list(map(tidy, cells)))
-    if unit == "day" or (order_given and _are_six_digit_days(texts)):
-        return [SIX_DIGITS.sub(r"\1-\2-\3", text) for text in texts], "day"
+    if unit == "day" or _are_packed_days(texts):
+        return [PACKED.sub(r"\1-\2-\3", text) for text in texts], "day"
     texts = _with_centuries(texts, unit)
     pairs = max(([form.fullmatch(text) for text in texts] for form in YEAR_AND_NUMBER), key=_count)
     numbers = {int(pair["n"]) for pair in pairs if pair}
@@ -63,7 +81,7 @@ def spell_out(
     serials = all(map(SERIAL.fullmatch, figures)) and (len(figures) > 1 or unit != "month")  # 42015 is a day
     if serials or 2 * _count(pairs) < len(figures) or _are_plain(pairs, texts):
         days = [float(text.replace(",", ".")) if SERIAL.fullmatch(text) else None for text in texts]
-        spelt = (SERIAL_ZERO + pd.Timedelta(days=day).round("s") if day else None for day in days)
+        spelt = (pd.Timestamp(epoch) + pd.Timedelta(days=day).round("s") if day else None for day in days)
         return [day or text for day, text in zip(spelt, texts, strict=True)], unit
     if unit is None:
         short = numbers == {1, 2, 3, 4} and all(len(pair["n"]) == 1 for pair in pairs if pair)
@@ -73,10 +91,15 @@ def spell_out(
     return [f"{pair['year']} {unit} {pair['n']}" if pair else text for pair, text in both], unit
 
 
-def _are_six_digit_days(texts: list[str]) -> bool:
+def _are_packed_days(texts: list[str]) -> bool:
+    """Whether in some order nearly all are days, within a span of years that a history may have."""
     figures = [text for text in texts if text.isdigit()]
     other_periods = re.compile(rf"{YEAR}\d\d?|\d\d?(?:19|20)\d\d|{SERIAL.pattern}")  # 202401, 012024, 45322
-    return all(map(SIX_DIGITS.fullmatch, figures)) and not all(map(other_periods.fullmatch, figures))
+    if not all(map(PACKED.fullmatch, figures)) or all(map(other_periods.fullmatch, figures)):
+        return False
+    words = pd.Index([PACKED.sub(r"\1 \2 \3", text) for text in figures])
+    years = (_parse(words, spellings).dt.year for spellings in ORDERS.values())
+    return any(each.count() >= DENSE * len(each) and each.max() - each.min() < MOST_YEARS for each in years)
 
 
 def _as_typed(texts: list[str]) -> list[str]:
@@ -145,6 +168,8 @@ def _words(day: str) -> list[str]:
     text = FIRST_OF_A_RANGE.sub(r"\1", key(day))
     if re.fullmatch(r"\W*\d+[.,]\d+\W*|\D*", text):
         return []  # a decimal number is not a year and a month
+    if re.fullmatch(r"\d+ m\d+ \d+", text):
+        return text.split()  # from `in_plain_form`
     words = words_of(re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text))
     return _numbered_period(" ".join(word for word in words if word not in FILLERS)).split()
 
@@ -168,7 +193,7 @@ def _numbered_period(text: str) -> str:
 
 def _in_numbers(days: list[list[str]]) -> list[str]:
     """Each day without its weekday and with m3 for March, in the one language that fits the column."""
-    names = {word for words in days for word in words if not word.isdigit()}
+    names = {word for words in days for word in words if word.isalpha()}
     months, weekdays = calendar_for(names)
     if len(names) == 1 and all(len(words) < 3 and len("".join(words)) < 7 for words in days):
         months = calendar_for(())[0]  # "Set 12" and "Pro 14" are products

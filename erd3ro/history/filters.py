@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from erd3ro.history.names import find, key, many
+from erd3ro.history.names import beside_total, find, key, many
 from erd3ro.history.table import Table
-from erd3ro.history.totals import beside_total
 
 Filter = Mapping[str, object]
 MIXED = 0.05  # of the days. A filter that splits fewer picks occasions, not products
@@ -25,7 +24,7 @@ def apply_filters(table: Table, where: Filter, exclude: Filter) -> pd.DataFrame:
     """
     passes = pd.DataFrame(index=table.rows.union(table.totals))
     is_data = pd.Series(passes.index.isin(table.rows), passes.index)
-    table.rows = passes.index
+    table.rows, table.filtered = passes.index, True
     for values, keep in (where, True), (exclude, False):
         for name, wanted in values.items():
             labels = table.labels(column := table.find(name))

@@ -9,36 +9,28 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from erd3ro.history.decoding import decode
 from erd3ro.history.names import find, key, listed, tidy
-from erd3ro.history.workbook import read_sheets
+from erd3ro.history.workbook import EPOCH, read_sheets
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 500_000_000
-HEAD_ROWS = 100  # the header is looked for among these
+HEAD_ROWS = 1000  # the header is looked for among these
+USUAL_HEAD = 100  # and, to be quick, among these first
 SEPARATORS = ",;\t|"
 ZIP, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1\x15"  # how such files start
-COMPRESSED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-FOREIGN = (
-    b"%PDF",
-    b"\x89PNG",
-    b"\xff\xd8\xff",
-    b"7z\xbc\xaf",
-    b"Rar!",
-    b"\x28\xb5\x2f\xfd",
-    b"SQLite format",
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+FOREIGN = re.compile(
+    rb"%PDF|\x89PNG|\xff\xd8\xff|7z\xbc\xaf|Rar!|\(\xb5/\xfd|SQLite format|.{257}ustar", re.S
 )
 MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|body|style|div|table)|MIME-Version:)", re.I)
 
@@ -47,30 +39,39 @@ MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|body|style|div|tab
 class Grid:
     header: list[str]
     cells: pd.DataFrame
-    separator: str | None = None
-    guessed_encoding: str | None = None
+    point_by_default: bool = False  # whether 1.234 is a decimal if nothing else tells
+    encoding: str | None = None  # if it had to be guessed
+    notes: list[str] = field(default_factory=list)
+    epoch: str = EPOCH
 
 
-def read_grid(
-    path: Path, expected: Sequence[str], encoding: str | None, sheet: str | None
-) -> Grid | pd.DataFrame:
-    """Parquet is a DataFrame already. Else the header is the row with most of the `expected` names."""
+def read_grid(path: Path, expected: Sequence[str], encoding: str | None, sheet: str | None) -> Grid:
+    """The header is the row with most of the `expected` names."""
     if not path.exists() or path.is_dir():
         raise FileNotFoundError(f"There is no file {path}. Give the path of a CSV file or a workbook.")
     check_size(path.name, size=path.stat().st_size)
     with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
-    check_size(path.name, size=len(data))
-    data = _unpacked(data, path.name)
+        data = _unpacked(_contents(file, path.name), path.name)
     if data.startswith((ZIP, XLS)):
         return _read_workbook(data, path.name, expected, sheet)
     if data.startswith(PARQUET):
-        return _read_parquet(data, path.name)
-    if data.startswith(FOREIGN) or data[257:262] == b"ustar":
+        return frame_grid(_read_parquet(data, path.name), path.name)
+    if FOREIGN.match(data):
         raise ValueError(f"{path.name} is not a CSV, TSV, workbook or parquet file. Save it as one of those.")
     check_size(path.name, rows=max(data.count(b"\n"), data.count(b"\r")) - 1)
     text, guess = decode(data, path.name, encoding, expected)
     return _read_text(text, path.name, expected, guess)
+
+
+def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
+    check_size(name, rows=len(frame))
+    if any(level is not None and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), "").set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for i, (_, column) in enumerate(cells.items()):
+        if len(column) and isinstance(column.iloc[0], list | dict | np.ndarray):
+            cells.isetitem(i, column.map(str).astype(object))  # as in parquet; they cannot be compared
+    return Grid([tidy(column) for column in frame.columns], cells, point_by_default=True)
 
 
 def check_size(name: str, rows: int = 0, size: int = 0) -> None:
@@ -81,12 +82,19 @@ def check_size(name: str, rows: int = 0, size: int = 0) -> None:
         )
 
 
+def _contents(file: IO[bytes], name: str) -> bytes:
+    """In pieces, for a pipe or a compressed file has no size to ask for, and `read(n)` reserves n bytes."""
+    data = io.BytesIO()
+    while data.write(file.read(2**20)):
+        check_size(name, size=data.tell())
+    return data.getvalue()
+
+
 def _unpacked(data: bytes, name: str) -> bytes:
     """What a compressed file holds. A workbook is a zip archive too, and stays one."""
-    opener = next((opener for start, opener in COMPRESSED.items() if data.startswith(start)), None)
     try:
-        if opener:
-            data = opener(io.BytesIO(data)).read(MAX_BYTES + 1)
+        for module in [module for start, module in COMPRESSED.items() if data.startswith(start)]:
+            data = _contents(module.open(io.BytesIO(data)), f"{name}, unpacked,")
         for _ in range(2):  # the archive may hold a workbook
             if not data.startswith(ZIP):
                 break
@@ -96,13 +104,10 @@ def _unpacked(data: bytes, name: str) -> bytes:
             if {"[Content_Types].xml", "content.xml"} & set(files):
                 break
             if len(files) != 1:
-                raise ValueError(
-                    f"{name} holds {len(files)} files ({listed(files)}). Unpack the one to read."
-                )
+                raise ValueError(f"{name} holds {len(files)} files ({listed(files)}). Unpack one of them.")
             data = archive.read(files[0])
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
         raise ValueError(f"{name} is damaged or has a password. Save it again as xlsx or CSV.") from None
-    check_size(f"{name}, unpacked,", size=len(data))
     return data
 
 
@@ -135,17 +140,10 @@ def _qualified(rows: Sequence[Sequence[Any]], top: int) -> dict[int, str]:
     return {i: whole[i] for i, name in enumerate(names) if name and together[whole[i]] == 1 < alone[name]}
 
 
-def _refuse_late_header(name: str, later: Sequence[Sequence[Any]], expected: Sequence[str]) -> None:
-    top, hits = _find_header(later, expected)
-    if hits > 1:
-        raise ValueError(
-            f"The header of {name} seems to be in row {HEAD_ROWS + top + 1}, but must be in the first "
-            f"{HEAD_ROWS} rows. Remove the rows above it."
-        )
-
-
 def _find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tuple[int, int]:
     """The header's position, and how many expected names it holds; failing names, the first full row."""
+    if len(rows) > USUAL_HEAD and (early := _find_header(rows[:USUAL_HEAD], expected))[1]:
+        return early
     wanted = {key(name) for name in expected}
     keys = [[key(cell) for cell in row if tidy(cell)] for row in rows] or [[]]
     widest = max(map(len, keys))
@@ -163,21 +161,14 @@ def _find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> tupl
 
 def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None) -> Grid:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = (
-        text.rstrip("\x1a") if "\n" in text else "\n".join(text.splitlines())
-    )  # rarer ends of file and line
+    text = text.rstrip("\x1a") if "\n" in text else "\n".join(text.splitlines())  # rarer ends
     if not text.strip():
-        raise ValueError(f"{name} is empty. It needs a header and rows of data.")
+        return Grid([], pd.DataFrame())
     if MARKUP.match(text):
-        raise ValueError(
-            f"{name} is a web page (HTML) or XML. Open it in a spreadsheet, and save it as xlsx."
-        )
+        raise ValueError(f"{name} is a web page (HTML) or XML. Open it in a spreadsheet and save it as xlsx.")
     layouts = {separator: _layout(text[:1_000_000], name, separator, expected) for separator in SEPARATORS}
     separator = max(layouts, key=lambda candidate: layouts[candidate][0])
-    (hits, *_), rows, top = layouts[separator]
-    if not hits:
-        later = text[:1_000_000].replace('"', "").split("\n")[HEAD_ROWS : 50 * HEAD_ROWS]
-        _refuse_late_header(name, [re.split(f"[{SEPARATORS}]", line) for line in later], expected)
+    _, rows, top = layouts[separator]
     try:
         cells = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -189,8 +180,9 @@ def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None)
             skipinitialspace=True,
         )
     except pd.errors.ParserError as error:
-        line = re.search(r"fields in line (\d+)", str(error))
-        if line:
+        if "out of memory" in str(error):
+            raise MemoryError from None
+        if line := re.search(r"fields in line (\d+)", str(error)):
             raise _overlong(name, int(line[1]), separator) from None
         raise ValueError(f"{name} has a quotation mark that is never closed ({tidy(error)}).") from None
     cells.index += 1
@@ -198,7 +190,8 @@ def _read_text(text: str, name: str, expected: Sequence[str], guess: str | None)
     overlong = (cells.iloc[:, width:] != "").any(axis=1)
     if overlong.any():
         raise _overlong(name, overlong.idxmax(), separator)
-    return Grid(_header(rows, top), cells.iloc[:, :width], separator, guess)
+    note = f"{name} is not UTF-8 and was read as {guess}. If names look wrong, use --encoding."
+    return Grid(_header(rows, top), cells.iloc[:, :width], separator == ",", guess, [note] * bool(guess))
 
 
 def _layout(
@@ -206,9 +199,8 @@ def _layout(
 ) -> tuple[tuple[float, ...], list[list[str]], int]:
     """How well a separator explains the first rows; those rows; and the header's position."""
     try:
-        rows = list(
-            islice(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), HEAD_ROWS)
-        )
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = list(islice(reader, HEAD_ROWS))
     except csv.Error:
         raise ValueError(f"{name} is not a table, or has a quotation mark that is never closed.") from None
     top, hits = _find_header(rows, expected)
@@ -219,30 +211,26 @@ def _layout(
 
 def _overlong(name: str, row: int, separator: str) -> ValueError:
     return ValueError(
-        f"Row {row} of {name} has more cells than the header. "
+        f"Row {row} of {name} has more cells than the header, which must be in the first {HEAD_ROWS} rows. "
         f"Put quotation marks around any value that contains {separator!r}."
     )
 
 
 def _read_workbook(data: bytes, name: str, expected: Sequence[str], sheet: str | None) -> Grid:
-    sheets = read_sheets(data, name)
-    heads = {title: cells.head(HEAD_ROWS).to_numpy().tolist() for title, cells in sheets.items()}
-    headers = {title: _find_header(head, expected) for title, head in heads.items()}
-    titles = list(sheets)
-    if not titles:
-        raise ValueError(f"{name} is empty. It needs a header and rows of data.")
+    sheets, hidden, epoch = read_sheets(data, name)
+    if not (titles := list(sheets)):
+        return Grid([], pd.DataFrame())
     if sheet is not None:
         titles = [titles[find(sheet, titles, f"sheet of {name}")]]
-    title = max(titles, key=lambda candidate: headers[candidate][1])
-    top, hits = headers[title]
-    rivals = [other for other in titles if headers[other][1] == hits]
-    if hits and len(rivals) > 1:
+    heads = {title: sheets[title].head(HEAD_ROWS).to_numpy().tolist() for title in titles}
+    scores = {title: (_find_header(head, expected)[1], title not in hidden) for title, head in heads.items()}
+    title, *rivals = (title for title in titles if scores[title] == max(scores.values()))
+    top, hits = _find_header(heads[title], expected)
+    if hits and rivals:
         raise ValueError(
-            f"Several sheets of {name} have the columns asked for: {listed(rivals)}. "
+            f"Several sheets of {name} have the columns asked for: {listed([title, *rivals])}. "
             "Choose the history's with --sheet; any other table needs a file of its own."
         )
-    if not hits:
-        _refuse_late_header(
-            name, sheets[title].iloc[HEAD_ROWS : 50 * HEAD_ROWS].to_numpy().tolist(), expected
-        )
-    return Grid(_header(heads[title], top), sheets[title].iloc[top + 1 :])
+    note = f"The hidden sheet {listed([title])} of {name} was read. To read another, use --sheet."
+    notes = [note] * (title in hidden and sheet is None)
+    return Grid(_header(heads[title], top), sheets[title].iloc[top + 1 :], notes=notes, epoch=epoch)

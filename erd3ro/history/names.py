@@ -9,6 +9,13 @@ from datetime import datetime
 INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\ufeff\ufffe\uffff]")
 ESCAPED = re.compile(r"[\udc80-\udcff]+")
 LOOKALIKES = str.maketrans("\u2018\u2019\u2013\u2014\u2212_", "''--- ")
+TOTAL_WORDS = (
+    r"(?:sub|sous-|eind|tussen|del)?tota(?:l|ls|le|les|li|lt|al|ux)|sum|summ[ae]|som|somm[ae]|suma|soma"
+    r"|(?:gesamt|zwischen|teil|end)(?:summe|ergebnis)|(?:ins)?gesamt|ergebnis|average|mittelwert|moyenne"
+    r"|razem|ogółem|celkem|celkový|spolu|összesen|végösszeg|yhteensä|toplam|i alt|итого?|всего|σύνολο"
+)
+TOTAL = re.compile(rf"(?<![^\W_])(?:{TOTAL_WORDS})(?![^\W_])|[合総总總小][計计]|합계|총계")
+QUALIFIER = re.compile(r"\b(?:grand|g[eé]n[eé]ra+l|geral|complessivo|overall|genel|общий|for|of)\b")
 
 
 def tidy(cell: object) -> str:
@@ -30,6 +37,12 @@ def key(cell: object) -> str:
     """What two spellings of one name have in common."""
     text = unicodedata.normalize("NFKC", tidy(cell)).casefold().translate(LOOKALIKES)
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(text.split())).removesuffix(".")
+
+
+def beside_total(label: object) -> str | None:
+    """What the label says besides "total": "north" for "North Total", "" for "Grand Total"; else None."""
+    rest, count = TOTAL.subn("", key(label))
+    return QUALIFIER.sub("", rest).strip(" :-*()") if count else None
 
 
 def many(values: object) -> list:

@@ -18,9 +18,7 @@ SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
-PADDING = re.compile(
-    r'^="(.*)"$|^\'|(?<=\d)[.,][-–]+$'
-)  # ="12" and '12 from spreadsheets, and the price 12,-
+PADDING = re.compile(r'^="(.*)"$|^\'|(?<=\d)[.,][-–]+$')  # a spreadsheet's ="12" and '12; the price 12,-
 PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 BARE = re.compile(r"[-+\d.,\s]*")
 

@@ -1,6 +1,6 @@
 """A history once it is read: what its columns are, and the rows of each site."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -67,6 +67,7 @@ class Habits:
     decimal_mark: str | None = None
     period_unit: str | None = None
     ordinary: str | None = None  # what an empty cell stands for
+    values: Iterable[str] = ()  # also those of days of closure
 
 
 @dataclass

@@ -1,23 +1,22 @@
 """A sales history, wide or long, as the rows of each site."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
 from erd3ro.history import gaps
-from erd3ro.history.closures import doubtful_zeros
+from erd3ro.history.closures import closed_weekdays, doubtful_zeros
 from erd3ro.history.filters import Filter, apply_filters, as_filter, trading_rows
+from erd3ro.history.locales import calendar_for, words_of
 from erd3ro.history.names import key, listed, many
 from erd3ro.history.records import Columns, Habits, History, Sales
 from erd3ro.history.table import NO_VALUE, Kind, Source, Spelling, Table, read_table
 from erd3ro.history.tills import Trade, looks_like_till_lines, sum_per
-from erd3ro.history.totals import EXACT_SUM, beside_total, subtotal_rows
+from erd3ro.history.totals import leave_out_totals, subtotal_rows
 
 MAX_CATEGORIES = 200
-ROUNDED_SUM = 1e-3  # a row that is called a total may add up rounded parts
 MOST_ROWS = 20_000  # that are searched for a forgotten product column
 PRODUCT = re.compile(
     r"produ[ck]t|produit|item|arti[ck]|\b(sku|ean|upc|plu|brand|store|shop|branch|filiale)\b"
@@ -43,51 +42,49 @@ def read_history(
     used += [*many(columns.period), *columns.cost, *columns.sold_out, *where, *exclude]
     words = [*mentioned, *(word for values in (*where.values(), *exclude.values()) for word in many(values))]
     table = read_table(source, [str(word) for word in (*used, *words)], spelling, sheet)
-    keys, period_column = (
-        list(map(table.find, columns.site)),
-        [*map(table.find, many(columns.period)), None][0],
-    )
-    gaps.fill_outline(table, [*keys, *map(table.find, [*where, *exclude])], period_column, bool(columns.per))
+    named = money, columns.demand, columns.site, many(columns.period)
+    prices, demands, keys, periods = ([table.find(name) for name in names] for names in named)
+    leave_out_totals(table, demands, typed := [*prices, *demands, *periods])
+    gaps.fill_outline(table, [*keys, *map(table.find, [*where, *exclude])], periods, bool(columns.per))
     passes = apply_filters(table, where, exclude)
-
-    prices, demands = ([table.find(name) for name in names] for names in (money, columns.demand))
+    table.warnings += leave_out_totals(table, demands, typed)  # a total may be that of the rows that are left
     table.leave_out(subtotal_rows(table.skim(demands[0], "number")))
     conditions, period = _conditions(table, columns)
     roles = [*dict.fromkeys(prices), *demands, *keys, *conditions]
     if repeated := [table.header[column] for column in roles if roles.count(column) > 1]:
         raise ValueError(f"The column '{repeated[0]}' is named twice. Each column can play one part only.")
-    ordinary = {column: gaps.fill_ordinary(table, column, kind) for column, kind in conditions.items()}
-    for column in demands:
-        gaps.refuse_dashes(table, column)
-    kinds: dict[int, Kind] = dict.fromkeys(prices + demands, "number")
-    kinds |= conditions
+    when = table.skim(i := table.find(period), conditions[i]) if period else table.rows.to_series()
+    ordinary = {column: gaps.fill_ordinary(table, column, kind, when) for column, kind in conditions.items()}
+    kinds: dict[int, Kind] = {**dict.fromkeys(prices + demands, "number"), **conditions}
     kinds.update(dict.fromkeys(keys, "label"))
-    per = _per(table, passes, conditions, period, columns.per)
+    per, weekdays = _per(table, passes, kinds, period, columns.per), _weekdays(table, conditions)
     # A line's units count towards its period's sum even if a covariate is blank.
-    spared = [column for column in conditions if per and table.header[column] != period]
-    dropped, warnings = gaps.drop_missing(table, {i: kind for i, kind in kinds.items() if i not in spared})
-    if per:
-        warnings = [f"{text} The sums per {per} lack their units: fill them in." for text in warnings]
-    frame = pd.concat(
-        [(table.known if column in spared else table.read)(column, kind) for column, kind in kinds.items()],
-        axis=1,
-    )
+    spared, names = [i for i in conditions if per and table.header[i] != period], table.header
+    missing = pd.concat([table.missing(i, kind) for i, kind in kinds.items() if i not in spared], axis=1)
+    complete = ~missing.drop(columns=[names[i] for i in demands + prices * bool(columns.revenue)]).any(axis=1)
+    for column in demands:
+        gaps.refuse_dashes(table, column, complete, weekdays)
+    dropped = gaps.drop_missing(table, missing, per)
+    frame = pd.concat([(table.known if i in spared else table.read)(i, kinds[i]) for i in kinds], axis=1)
 
-    names = table.header
     known = {names[column]: kind for column, kind in conditions.items()}
     _check_categories(frame, known)
-    frame = _without_sums(table, frame, [names[column] for column in keys], names[demands[0]])
     if period:
         frame = frame.sort_values(period, kind="stable")
-        warnings += _stray_period(frame[period])
+        table.warnings += _stray_period(frame[period])
     sites, labels = _sites(table, frame, columns, list(known))
-    costs, doubts = _latest_costs(table, sites, columns, period)
-    warnings += doubts + doubtful_zeros(sites)
-    warnings += _forgotten_column(table, set(map(table.find, used)), sites, period)
-    habits = {names[i]: Habits(table.marks.get(i), table.periods.get(i), ordinary[i]) for i in conditions}
-    aligned = not keys or len(sites) == 1
+    costs = _latest_costs(table, sites, columns, period) if columns.cost else {}
+    sites = _when_open(table, sites, weekdays)
+    rows = len(pd.concat([sales.price for sales in sites.values()]).index.unique())
+    aligned = all(len(sales.price) == rows for sales in sites.values())
+    forgotten = _forgotten_column(table, set(map(table.find, used)), sites, period)
+    warnings = table.warnings + doubtful_zeros(sites) + forgotten
+    habits = {
+        names[i]: Habits(table.marks.get(i), table.periods.get(i), ordinary[i], frame[names[i]].dropna())
+        for i in conditions
+    }
     history = History(
-        sites, known, period, aligned, len(frame), dropped, table.notes, warnings, habits, labels, costs
+        sites, known, period, aligned, rows, dropped, table.notes, warnings, habits, labels, costs
     )
     if per:
         history = sum_per(history, _trade(table, frame, passes, keys, history), per)
@@ -117,9 +114,7 @@ def _sites(
         if columns.revenue:
             # Without a sale there is no price to see, and to drop such rows would inflate demand.
             price = (price / demand.where(demand != 0)).round(9).ffill().bfill().fillna(0).rename(price.name)
-        table.refuse(
-            table.header.index(price.name), price < 0, "gives a negative price. Correct or remove the row"
-        )
+        table.refuse(table.header.index(price.name), price < 0, "gives a negative price. Correct it", True)
         sites[name] = Sales(price, demand, rows[covariates], flags[i % len(flags)][rows.index])
     if len(sites) < len(parts):
         raise ValueError(f"Two sites get one name once {listed(keys)} are joined with ' / '. Rename one.")
@@ -130,19 +125,13 @@ def _sites(
 
 def _flags(table: Table, column: int) -> pd.Series:
     words = table.labels(column).map(key)
-    table.refuse(
-        column, ~words.isin(YES | NO), "does not say whether it sold out. Write yes or no, or 1 or 0"
-    )
+    table.refuse(column, ~words.isin(YES | NO), "does not say whether it sold out. Write yes or no")
     return words.isin(YES)
 
 
-def _latest_costs(
-    table: Table, sites: dict[str, Sales], columns: Columns, period: str | None
-) -> tuple[dict[str, float], list[str]]:
-    """Each site's unit cost, and a warning if only the order of the rows says which is the latest."""
-    if not columns.cost:
-        return {}, []
-    unit_costs = [_costs(table, table.find(name)) for name in columns.cost]
+def _latest_costs(table: Table, sites: dict[str, Sales], columns: Columns, period: str | None) -> dict:
+    """Each site's unit cost, with a warning if only the order of the rows says which is the latest."""
+    unit_costs = [table.costs(table.find(name)) for name in columns.cost]
     when = pd.Series(0, table.rows)  # with a period, the rows are in order already
     if not period and (column := _first_dates(table)) is not None:
         with suppress(ValueError):  # nobody asked for these dates, so their faults stop nothing
@@ -154,46 +143,28 @@ def _latest_costs(
         latest = seen[when[seen.index] == when[seen.index].max()]
         costs[name] = float(latest.iloc[-1])
         unsure += [name] * (not period and latest.nunique() > 1)
+    table.notes.append(f"Each site's unit cost is its latest in {listed(columns.cost)}.")
     if unsure:
-        return costs, [
+        table.warnings.append(
             f"The cost of {listed(unsure, 3)} varies, and no date shows which is the latest, so that of the "
             "last row was taken. If the newest rows come first, name --period or give --unit-cost a number."
-        ]
-    table.notes.append(f"Each site's unit cost is its latest in {listed(columns.cost)}.")
-    return costs, []
-
-
-def _costs(table: Table, column: int) -> pd.Series:
-    """A row without a cost still shows demand."""
-    costs = table.known(column, "number")
-    table.refuse(column, costs < 0, "is a negative cost. Correct it")
+        )
     return costs
 
 
-def _per(
-    table: Table,
-    passes: pd.DataFrame,
-    conditions: Mapping[int, Kind],
-    period: str | None,
-    asked: str | None,
-) -> str | None:
+def _per(table: Table, passes: pd.DataFrame, kinds: dict, period: str | None, per: str | None) -> str | None:
     """The period to sum the rows over, if any."""
-    if asked == "row":
-        return None
-    if period is None or conditions[table.find(period)] != "date":
-        if asked:
-            raise ValueError(f"--per {asked} needs the dates of the rows. Name their column with --period.")
-        return None
-    if asked:
-        return asked
+    dated = period is not None and kinds[table.find(period)] == "date"
+    if per not in (None, "row") and not dated:
+        raise ValueError(f"--per {per} needs the dates of the rows. Name their column with --period.")
+    if per or not dated:
+        return None if per == "row" else per
     with table.over(passes.index):  # a slow seller's own lines are too few to tell
-        times = table.skim(table.find(period), "date").dropna()
+        times = table.skim(table.find(str(period)), "date").dropna()
     return "day" if any(map(looks_like_till_lines, (times, times[times.index.isin(table.rows)]))) else None
 
 
-def _trade(
-    table: Table, frame: pd.DataFrame, passes: pd.DataFrame, keys: list[int], history: History
-) -> Trade:
+def _trade(table: Table, frame: pd.DataFrame, passes: pd.DataFrame, keys: list, history: History) -> Trade:
     """The lines planned on, and those of other products, so that a filter changes no site's periods."""
     conditions = frame[list(history.kinds)]
     with table.over(passes.index):
@@ -203,9 +174,7 @@ def _trade(
             groups[column] = table.labels(column)
     if len(rows := trading_rows(passes, days, keys)):
         with table.over(rows):
-            others = pd.DataFrame(
-                {name: table.skim(table.find(name), kind) for name, kind in history.kinds.items()}
-            )
+            others = pd.concat([table.skim(table.find(n), kind) for n, kind in history.kinds.items()], axis=1)
         for name, habits in history.habits.items():
             if habits.ordinary:
                 others[name] = others[name].fillna(habits.ordinary if history.kinds[name] == "label" else 0)
@@ -219,56 +188,49 @@ def _first_dates(table: Table) -> int | None:
     return next((i for i, name in enumerate(table.header) if name and table.kind(i) == "date"), None)
 
 
-def _without_sums(table: Table, frame: pd.DataFrame, keys: Sequence[str], demand: str) -> pd.DataFrame:
-    """Totals that only arithmetic shows: a last row by any name, and a site called Total."""
-    sales = frame[demand]
-    if (sales > 0).sum() > 10 and np.isclose(2 * sales.iloc[-1], sales.sum(), rtol=EXACT_SUM):
-        table.notes.append(
-            f"Row {frame.index[-1]} of {table.name} is the total of the rest and was left out."
-        )
-        frame = frame.iloc[:-1]
-    for name in keys:
-        total = frame[name].isin([label for label in frame[name].unique() if beside_total(label) == ""])
-        if total.any() and np.isclose(
-            frame[demand][total].sum(), frame[demand][~total].sum(), rtol=ROUNDED_SUM
-        ):
-            table.notes.append(
-                f"{listed(frame[name][total].unique())} is the sum of the rest and was left out."
-            )
-            frame = frame[~total]
-    return frame
+def _weekdays(table: Table, conditions: Mapping[int, Kind]) -> pd.Series:
+    """Each row's weekday, if a covariate or a date gives it."""
+    for column in (i for i, kind in conditions.items() if kind == "label"):
+        words = set(words_of(" ".join((labels := table.skim(column, "label")).dropna().unique())))
+        if words <= calendar_for(words)[1]:
+            return labels
+    dates = [i for i, kind in conditions.items() if kind == "date"] or many(_first_dates(table))
+    return table.skim(dates[-1], "date").dt.day_name() if dates else pd.Series("", table.rows)
+
+
+def _when_open(table: Table, sites: dict[str, Sales], weekdays: pd.Series) -> dict[str, Sales]:
+    closed = {name: closed_weekdays(each.demand, weekdays[each.demand.index]) for name, each in sites.items()}
+    if shut := {name: rows.index[rows] for name, rows in closed.items() if rows.any()}:
+        days = listed(pd.concat([weekdays[rows] for rows in shut.values()]).unique())
+        where = f" at {listed(shut, 3)}" * (len(shut) < len(sites))
+        table.notes.append(f"Nothing was ever sold on {days}{where}. Those rows were left out as a closure.")
+    return {name: sales.rows(~closed[name]) for name, sales in sites.items()}
 
 
 def _forgotten_column(table: Table, used: set[int], sites: dict[str, Sales], period: str | None) -> list[str]:
-    """An unused column that tells apart rows with very different prices, or the rows of one period."""
-    parts = {
-        name: pd.DataFrame(
-            {"price": sales.price, "when": sales.conditions[period] if period else sales.price.index}
-        )
-        for name, sales in sites.items()
-    }
-    rows = pd.concat(parts, names=["site", "row"]).reset_index()
+    """The unused columns that tell apart rows with very different prices, or the rows of one period."""
+    each = {name: sales.price.to_frame("price") for name, sales in sites.items()}
+    rows = pd.concat(each, names=["site", "row"]).reset_index()
     rows = rows.sample(min(len(rows), MOST_ROWS), random_state=0)
+    rows["when"] = table.labels(table.find(period))[rows.row].to_numpy() if period else rows.row
     spread = rows.groupby("site").price.transform("mean").sub(rows.price).pow(2).sum()
+    found, repeated = [], rows.duplicated(["site", "when"]).any()
     for column, name in enumerate(table.header):
         named = PRODUCT.search(key(name))
-        if column in used or not name or not (named or table.kind(column) == "label"):
+        if column in used or not name or not ((label := named or table.kind(column) == "label") or repeated):
             continue
         rows["label"] = table.labels(column)[rows.row].to_numpy()
         groups = rows.groupby(["site", "label"]).price
-        if len(sites) < groups.ngroups <= len(rows) / 5:
-            apart = groups.transform("mean").sub(rows.price).pow(2).sum() < spread / 2
-            repeats = (
-                rows.duplicated(["site", "when"]).any()
-                and not rows.duplicated(["site", "when", "label"]).any()
-            )
-            if named or apart or repeats:
-                return [
-                    f"The rows differ in '{name}' ({listed(sorted(rows.label.unique()), 3)}), but were "
-                    f'taken as one market. If those are products or shops, add "{name}" to --site; '
-                    "if not, to --covariates."
-                ]
-    return []
+        left = groups.transform("mean").sub(rows.price).pow(2).sum()
+        tells = label and repeated and not rows.duplicated(["site", "when", "label"]).any()
+        if len(sites) < groups.ngroups <= len(rows) / 5 and (named or tells or left < spread / 2):
+            found.append((left >= spread / 2, not label, left, name, listed(sorted(set(rows.label)), 3)))
+    also = f" They also differ in {listed(rank[3] for rank in sorted(found)[1:])}." * (len(found) > 1)
+    return [
+        f"The rows differ in '{name}' ({values}), but were taken as one market. If those are products or "
+        f'shops, add "{name}" to --site; if not, to --covariates.{also}'
+        for *_, name, values in sorted(found)[:1]
+    ]
 
 
 def _conditions(table: Table, columns: Columns) -> tuple[dict[int, Kind], str | None]:
@@ -285,17 +247,12 @@ def _conditions(table: Table, columns: Columns) -> tuple[dict[int, Kind], str | 
                 f"or 17, but holds {listed(table.labels(column).unique(), 3)}."
             )
         if kinds[column] == "number":
-            table.notes.append(
-                f"'{table.header[column]}' holds numbers, not dates: it gives a trend, but no season. "
-                "For dates such as 240131, give --date-order."
-            )
+            table.notes.append(f"'{table.header[column]}' holds numbers: it gives a trend, but no season.")
         return kinds, table.header[column]
     dates = [table.header[column] for column, kind in kinds.items() if kind == "date"]
     if not dates and (unused := _first_dates(table)) is not None:
-        table.notes.append(
-            f"The dates in '{table.header[unused]}' were not used. "
-            "Name it with --period for season and trend."
-        )
+        name = table.header[unused]
+        table.notes.append(f"The dates in '{name}' were not used. With --period they give season and trend.")
     return kinds, dates[0] if dates else None
 
 

@@ -5,9 +5,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from erd3ro.history.grid import frame_grid
 from erd3ro.history.names import find, key, listed
 from erd3ro.history.records import History
-from erd3ro.history.table import NO_LABEL, Source, Spelling, Table, frame_table, read_table
+from erd3ro.history.table import NO_LABEL, Source, Spelling, Table, read_table
+from erd3ro.history.totals import leave_out_totals
 
 At: TypeAlias = Mapping[str, object] | Source | None
 MONTHS_IN = {30: 1, 31: 1, 90: 3, 91: 3, 92: 3, 365: 12, 366: 12}  # so many days
@@ -35,7 +37,7 @@ def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.Da
             table.refuse(column, table.missing(column, kind), "is missing. A situation needs every covariate")
             situations[name] = table.read(column, kind)
             if kind == "label":
-                seen = sorted(past[name].unique(), key=key)
+                seen = sorted(set(habits.values), key=key)
                 what = f"value of '{name}' in the history"
                 situations[name] = [seen[find(value, seen, what)] for value in situations[name]]
         elif name == history.period:
@@ -44,32 +46,30 @@ def read_situations(at: At, history: History, spelling: Spelling) -> tuple[pd.Da
         elif table and not isinstance(at, Mapping):
             table.find(name)  # raises, with the nearest names
         else:
-            example = describe(past[name].iloc[-1])
-            raise ValueError(
-                f"The plan needs a value for the covariate '{name}', as in --at \"{name}={example}\"."
-            )
+            example = f'--at "{name}={describe(past[name].iloc[-1])}"'
+            raise ValueError(f"The plan needs a value for the covariate '{name}', as in {example}.")
     keys = [name for name in history.labels if key(name) in given]
     known = set(map(key, [*history.kinds, *keys]))
-    unused = [name for name in table.header if name and key(name) not in known] if table else []
-    if unused:
-        notes.append(
-            f"These columns of the situations are not covariates, and were ignored: {listed(unused)}."
-        )
+    if table and (unused := [name for name in table.header if name and key(name) not in known]):
+        notes.append(f"The situations' columns {listed(unused)} are not covariates, and were ignored.")
     if table and keys:
-        situations = _by_site(situations, table, history.labels[keys])
+        situations = _by_site(situations, table, history.labels[keys], history.warnings)
     return situations.reset_index(drop=True), notes
 
 
-def _by_site(situations: pd.DataFrame, table: Table, sites: pd.DataFrame) -> pd.DataFrame:
+def _by_site(
+    situations: pd.DataFrame, table: Table, sites: pd.DataFrame, warnings: list[str]
+) -> pd.DataFrame:
     """Each site's first row is the first situation, and so on. Rows for other sites are ignored."""
     labels = pd.concat([table.labels(table.find(name)) for name in sites], axis=1).map(key)
     own = {site: situations[(labels == list(map(key, row))).all(axis=1)] for site, row in sites.iterrows()}
     most = max(1, *map(len, own.values()))
     if short := [site for site, rows in own.items() if len(rows) < most]:
-        raise ValueError(
-            f"{table.name} names sites, so each needs {most} row{'s' * (most > 1)}, but {listed(short)} "
-            "has fewer. Add them, or leave the site out with --exclude."
+        warnings.append(
+            f"{table.name} names sites, but lacks rows for {listed(short)}. So each row was taken as a "
+            "situation for every site. To plan each site for its own rows, give all the same number."
         )
+        return situations
     columns: dict[str, object] = {}
     for name in situations:
         each = {f"{name}[{site}]": rows[name].to_numpy() for site, rows in own.items()}
@@ -92,17 +92,17 @@ def _table(at: At, history: History, spelling: Spelling) -> Table | None:
     if not names:
         raise ValueError("--at gives values of covariates, but none are named. Name them with --covariates.")
     if not isinstance(at, Mapping):
-        return read_table(at, names, spelling)
+        leave_out_totals(table := read_table(at, names, spelling))
+        return table
     values = {}
     for name, value in at.items():
-        ordinary = history.habits[
-            names[find(name, names, "covariate named by --covariates or --period")]
-        ].ordinary
+        covariate = names[find(name, names, "covariate named by --covariates or --period")]
+        ordinary = history.habits[covariate].ordinary
         empty = value is None or key(value) in NO_LABEL
         if empty and not ordinary:
             raise ValueError(f"--at gives no value for '{name}'. Write it as {name}=VALUE.")
         values[name] = ordinary if empty else value
-    return frame_table(pd.DataFrame([values]), "--at", spelling)
+    return Table("--at", frame_grid(pd.DataFrame([values]), "--at"), spelling)
 
 
 def _next_period(periods: pd.Series) -> object:
@@ -112,4 +112,6 @@ def _next_period(periods: pd.Series) -> object:
     step = seen.diff().median()
     if isinstance(step, pd.Timedelta) and (months := MONTHS_IN.get(step.days)):
         return seen.iloc[-1] + pd.DateOffset(months=months)
+    if step == pd.Timedelta(days=1) and len(seen) > 2 * 7:  # the next weekday on which there is trade
+        step = pd.offsets.CustomBusinessDay(weekmask=[day in set(seen.dt.day_of_week) for day in range(7)])
     return seen.iloc[-1] + step

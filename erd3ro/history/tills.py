@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from erd3ro.history.closures import closed_periods, interrupted_periods
+from erd3ro.history.closures import FREQUENCIES, closed_periods, period_starts
 from erd3ro.history.gaps import inherited_prices
 from erd3ro.history.names import listed
 from erd3ro.history.records import History, Sales
 
-FREQUENCIES = {"day": "D", "week": "W", "month": "M"}  # weeks start on Monday
 USUAL = 0.75  # of the other periods: a month that begins with a closed weekend is still whole
 CUT_SHARE = 0.1  # of a day's lines, that usually come after the time at which a partial day ends
 CUT_LINES = 7  # and their number: a whole day lacks so many once in a thousand
@@ -33,45 +32,45 @@ def looks_like_till_lines(times: pd.Series) -> bool:
 
 def sum_per(history: History, trade: Trade, per: str) -> History:
     """Each site's sums. A till has no line for what did not sell, so those zeros are put back."""
-    period = str(history.period)
-    starts = _starts(trade.conditions[period], per)
-    calendar = _typical(trade.conditions, starts, period)
-    partial, shut = _partial(trade.conditions[period], per), _shut_groups(trade, period, per)
-    interrupted = _interrupted(trade.conditions[period], per)
-    summed, prices, closures, zeros, unknown, cut = {}, {}, [], 0, 0, bool(partial)
+    every = trade.conditions[period := str(history.period)]
+    calendar, partial = _typical(trade.conditions, period_starts(every, per), period), _partial(every, per)
+    # A slow seller cannot show that its shop was shut, but all the shop's lines can.
+    groups = trade.groups.assign(everything=True)
+    shut = {
+        (column, label): closed_periods(own, calendar.index, per)
+        for column, labels in groups.items()
+        for label, own in every.groupby(labels)
+    }
+    summed, prices, closures, zeros, unknown, cut = {}, {}, {}, 0, 0, bool(partial)
     for name, sales in history.sites.items():
         own, times = _sum(sales, period, per), sales.conditions[period]
-        counts = np.maximum(own.demand, times.groupby(_starts(times, per)).size())
-        closed = closed_periods(counts, calendar.index, per == "day")
-        closed = closed.union(interrupted).union(_interrupted(times, per, sales.demand))
-        for group in trade.groups.loc[times.index[0]].items():
-            closed = closed.union(shut[group])
-        span = calendar.loc[counts.index[0] : counts.index[-1]]
-        closures += [name] * bool(span.index.isin(closed).any())
+        sold, closed = own.demand.index, closed_periods(times, calendar.index, per, sales.demand)
+        closed = closed.append([shut[group] for group in groups.loc[times.index[0]].items()])
+        span = calendar.loc[sold[0] : sold[-1]]
+        if len(gone := span.index.intersection(closed)):
+            closures[name] = gone.min()
         ends = _short_ends(times, per, 1)  # it may have opened in mid-week
         lost = trade.lost if history.labels.empty else trade.lost[trade.lost.index == name]
-        unseen = np.setdiff1d(_starts(lost, per), counts.index)  # which is not to have sold nothing
+        unseen = np.setdiff1d(period_starts(lost, per), sold)  # which is not to have sold nothing
         span = span.drop([*partial, *ends, *closed, *unseen], errors="ignore")
         # A covariate that the site's lines do not give is that of the others' lines.
         conditions = own.conditions.reindex(span.index).fillna(span).dropna()
         kept, unknown, cut = conditions.index, unknown + len(span) - len(conditions), cut or bool(ends)
-        zeros += len(kept.difference(counts.index))
+        zeros += len(kept.difference(sold))
         prices[name] = own.price.reindex(kept)
-        summed[name] = Sales(
-            own.price.reindex(kept, method="ffill"),
-            own.demand.reindex(kept, fill_value=0),
-            conditions,
-            own.sold_out.reindex(kept, fill_value=False),
-        )
+        units, out = own.demand.reindex(kept, fill_value=0), own.sold_out.reindex(kept, fill_value=False)
+        summed[name] = Sales(own.price.reindex(kept, method="ffill"), units, conditions, out)
+    where = f" at {listed(closures)}" * (len(history.labels) > 0 and len(closures) < len(summed))
+    first = str(min(closures.values(), default=""))[:10]
     notes = {
         f"Sales were summed per {per}, at their average price, and the plan is for one {per} (--per).": True,
         f"The history covers only part of its first or last {per}, which was left out.": cut,
-        f"A site has no line in a {per} in which others have ({_times(zeros)}). "
+        f"A site has no line in a {per} in which others have ({zeros:,} in all). "
         "That counts as no sales, at its last price.": zeros,
-        f"The {per}s in which {listed(closures)} had no line for too long to be chance were left out as "
-        "closed. If it was open, add rows with 0 units.": closures,
+        f"A closure{where} took out or cut short some {per}s, the first on {first}. They were left out. "
+        "If it was open, add rows with 0 units.": closures,
     }
-    blank = f"Dropped a site's {per} because no line gives one of its covariates ({_times(unknown)})."
+    blank = f"Dropped a site's {per} because no line gives one of its covariates ({unknown:,} in all)."
     lengths = [len(sales.demand) for sales in summed.values()]
     return replace(
         history,
@@ -83,38 +82,8 @@ def sum_per(history: History, trade: Trade, per: str) -> History:
     )
 
 
-def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count:,} times"
-
-
-def _shut_groups(trade: Trade, period: str, per: str) -> dict[tuple, pd.DatetimeIndex]:
-    """A slow seller cannot show that its shop was shut, but all the shop's lines can."""
-    times, shut = trade.conditions[period], {}
-    calendar = pd.DatetimeIndex(np.unique(_starts(times, per)))
-    for column, labels in trade.groups.items():
-        for label, own in times.groupby(labels):
-            closed = closed_periods(own.groupby(_starts(own, per)).size(), calendar, per == "day")
-            shut[column, label] = closed.union(_interrupted(own, per))
-    return shut
-
-
-def _interrupted(times: pd.Series, per: str, units: pd.Series | None = None) -> pd.DatetimeIndex:
-    """A closure seldom starts on a Monday, so the weeks or months at its ends are short."""
-    if per == "day":
-        return pd.DatetimeIndex([])
-    days = _starts(times, "day")
-    counts = times.groupby(days).size()
-    if units is not None:
-        counts = np.maximum(counts, units.groupby(days).sum())
-    return interrupted_periods(counts, FREQUENCIES[per])
-
-
-def _starts(times: pd.Series, per: str) -> np.ndarray:
-    return times.dt.to_period(FREQUENCIES[per]).dt.start_time.to_numpy()
-
-
 def _sum(sales: Sales, period: str, per: str) -> Sales:
-    starts = _starts(sales.conditions[period], per)
+    starts = period_starts(sales.conditions[period], per)
     sold = sales.demand.clip(lower=0)  # a return says nothing of today's price
     paid = (sales.price * sold).groupby(starts).sum() / sold.groupby(starts).sum()
     return Sales(
@@ -142,7 +111,10 @@ def _typical(conditions: pd.DataFrame, starts: np.ndarray, period: str) -> pd.Da
 def _partial(times: pd.Series, per: str) -> list[pd.Timestamp]:
     """The first and the last period, if the history lacks some of their days or hours."""
     whole = times[~times.dt.normalize().isin(_cut_days(times))]
-    return [*np.setdiff1d(_starts(times, per), _starts(whole, per)), *_short_ends(whole, per, USUAL)]
+    return [
+        *np.setdiff1d(period_starts(times, per), period_starts(whole, per)),
+        *_short_ends(whole, per, USUAL),
+    ]
 
 
 def _cut_days(times: pd.Series) -> list[pd.Timestamp]:

@@ -1,45 +1,70 @@
-"""Rows of totals and subtotals, which would pass for enormous periods, or for sites."""
+"""Rows of totals and subtotals, which would pass for enormous periods, or for sites. They must add up."""
 
 import math
-import re
+from collections.abc import Collection, Sequence
+from functools import cache
 
+import numpy as np
 import pandas as pd
 
-from erd3ro.history.names import key
+from erd3ro.history.names import TOTAL, beside_total, key, listed
+from erd3ro.history.table import Table
 
-WORDS = (
-    r"(?:sub|sous-|eind|tussen|del)?tota(?:l|ls|le|les|li|lt|al|ux)|sum|summ[ae]|som|somm[ae]|suma|soma"
-    r"|(?:gesamt|zwischen|teil|end)(?:summe|ergebnis)|(?:ins)?gesamt|ergebnis|average|mittelwert|moyenne"
-    r"|razem|ogółem|celkem|celkový|spolu|összesen|végösszeg|yhteensä|toplam|i alt|итого?|всего|σύνολο"
-)
-TOTAL = re.compile(rf"(?<![^\W_])(?:{WORDS})(?![^\W_])|[合総总總小][計计]|합계|총계")
-QUALIFIER = re.compile(r"\b(?:grand|g[eé]n[eé]ra+l|geral|complessivo|overall|genel|общий|for|of)\b")
-SAMPLE = 2000  # rows that show what a column usually holds
+ROUNDED_SUM = 1e-3  # a row that is called a total may add up rounded parts
 EXACT_SUM = 1e-6  # a row that nothing calls a total must be one to the digit
+NEARLY_ALL = 0.9  # of a label's rows, that must add up: one of the parts may have been edited since
 LEAST_PARTS = 10  # rows with sales that subtotals must add up, to be no coincidence
 MOST_PARTS = 5000  # of one subtotal; the search ends there
 
 
-def beside_total(label: object) -> str | None:
-    """What the label says besides "total": "north" for "North Total", "" for "Grand Total"; else None."""
-    rest, count = TOTAL.subn("", key(label))
-    return QUALIFIER.sub("", rest).strip(" :-*()") if count else None
+def leave_out_totals(table: Table, amounts: Sequence[int] = (), typed: Collection[int] = ()) -> list[str]:
+    """Leave out the rows that are called totals and add up the `amounts` (by default all numbers).
+
+    The word alone only earns a warning, for a product can be called Acme Total. But a row is no data if the
+    word stands in place of its date, or of a value in a `typed` column.
+    """
+    found, warnings, columns = table.rows[:0], [], range(len(table.header))
+    for column in columns:
+        text = "\n".join(cell for cell in table.distinct(column) if isinstance(cell, str))
+        if not TOTAL.search(text.casefold()):
+            continue
+        named, labels = table.where(column, lambda cell: beside_total(cell) is not None), table.labels(column)
+        values = (table.skim(i, "number") for i in amounts or columns if amounts or table.kind(i) == "number")
+        total = sum((each.fillna(0) for each in values if each[named].count()), 0.0 * named)
+        parts = total[~named].drop(found, errors="ignore")
+        groups = dict(list(parts.groupby(labels.map(cache(key)))))
+        valueless = column in typed or table.kind(column) == "date"
+        for label, own in total[named].groupby(labels) if len(parts) else ():
+            rest = beside_total(label)
+            if valueless or _add_up(own, parts, groups.get(rest, parts), total.index.difference(parts.index)):
+                found = found.union(own.index)
+            elif not rest or rest in groups:
+                warnings.append(
+                    f"{listed([label])} (row {own.index[0]}) is not the sum of other rows, and was kept. "
+                    f'If it is a total, leave it out with --exclude "{labels.name}={label}".'
+                )
+    table.leave_out(found)
+    return warnings
 
 
-def total_rows(cells: pd.DataFrame) -> pd.Index:
-    """The word alone is not enough: a shop can be called Total Wine, and a region Total."""
-    found = cells.index[:0]
-    for _, column in cells.items():
-        texts = [cell for cell in column.unique() if isinstance(cell, str)]
-        if TOTAL.search("\n".join(texts).casefold()):
-            rests = {text: rest for text in texts if (rest := beside_total(text)) is not None}
-            found = found.union(_marked(cells, column, rests))
-    return found
+def _add_up(own: pd.Series, parts: pd.Series, group: pd.Series, breaks: pd.Index) -> bool:
+    """Whether a label's rows sum up a larger group, or each the rows between it and some other total."""
+    wholes = [each.sum() for each in (parts, group) if len(each) > 1.5 * len(own)]
+    wholes += [parts.mean(), group.mean()] * (len(own) == 1)
+    if (own := own[own != 0]).empty or np.isclose(own.sum(), wholes, rtol=ROUNDED_SUM).any():
+        return not own.empty
+    running, slack = np.r_[0, parts.cumsum()], ROUNDED_SUM * own.abs()
+    ends = np.unique(running[np.r_[0, parts.index.searchsorted(breaks), -1]])
+    starts = (running[parts.index.searchsorted(own.index)] + side * own for side in (-1, 1))  # above or below
+    hits = (ends.searchsorted(at + slack) > ends.searchsorted(at - slack) for at in starts)
+    return any(each.mean() >= NEARLY_ALL for each in hits)
 
 
 def subtotal_rows(sales: pd.Series) -> pd.Index:
     """Rows, by any name or none, that add up the group above them or below them all through the file."""
     sold = sales[sales > 0]
+    if len(sold) > LEAST_PARTS and math.isclose(2 * sold.iloc[-1], sales.sum(), rel_tol=EXACT_SUM):
+        return sold.index[-1:]
     # A till's lines often add up by chance, as in 1, 1, 2, so the second search takes long groups only.
     searches = (_closing_rows(rows, least) for least in (2, LEAST_PARTS) for rows in (sold, sold.iloc[::-1]))
     return pd.Index(sorted(next(filter(None, searches), [])), dtype=int)
@@ -62,17 +87,3 @@ def _closing_rows(sales: pd.Series, least_parts: int) -> list[int]:
     # The last group may be unfinished. Pairs alone are no evidence among a few values.
     convincing = 2 if sales.nunique() >= LEAST_PARTS else 3
     return found if sum(sizes) >= LEAST_PARTS and max(sizes) >= max(size, convincing) else []
-
-
-def _marked(cells: pd.DataFrame, column: pd.Series, rests: dict[str, str]) -> pd.Index:
-    named = column.isin(rests)
-    usual, rows, rest = cells[~named].head(SAMPLE), cells[named], column[named].map(rests)
-    others = column[~named & (column != "")]
-    if others.empty:
-        return rows.index[:0]
-    if others.head(SAMPLE).map(lambda cell: bool(re.search(r"\d{4}|^[\d\W]+$", str(cell)))).mean() > 0.5:
-        return rows.index  # a word among dates or numbers
-    of_a_group = (rest != "") & rest.isin(set(map(key, others.unique())))
-    at_an_end = rows.index.isin(cells.index[[0, -1]]) & ~rest.duplicated(keep=False)
-    has_gaps = (rows.loc[:, (usual != "").all()] == "").any(axis=1)
-    return rows.index[of_a_group | (rest == "") & (at_an_end | has_gaps)]

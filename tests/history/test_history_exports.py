@@ -109,7 +109,7 @@ def test_totals_among_dates(label, period):
 
 def test_totals_among_sites():
     clean = contents(read(SHOPS, site=["shop"]))
-    subtotal = CLEAN[:1].assign(shop="North Total")
+    subtotal = CLEAN[:1].assign(shop="North Total", units=CLEAN.units.sum())
     sums = SHOPS.groupby(["when", "price"], as_index=False).units.sum().assign(shop="Total")
     for extra in subtotal, sums:
         assert contents(read(pd.concat([SHOPS[:18], extra, SHOPS[18:]]), site=["shop"])) == clean
@@ -142,8 +142,9 @@ def test_a_covariate_that_is_empty_on_ordinary_days(mark, ordinary):
     assert history.sites["units"].conditions.holiday.tolist() == [mark, ordinary, ordinary] * 6
     for at in {"holiday": ""}, {"holiday": "NULL"}, pd.DataFrame({"holiday": [None], "when": ["2021-02"]}):
         assert read_situations(at, history, Spelling())[0].holiday.item() == ordinary
-    with pytest.raises(ValueError, match="zero or unknown"):
-        read(CLEAN.assign(discount=[5, None, None, 10, None, None] * 3), covariates=["discount"])
+    sparse = read(CLEAN.assign(discount=[5, None, None, 10, None, None] * 3), covariates=["discount"])
+    assert sparse.rows == 6
+    assert "If an empty cell means none, write 0" in sparse.warnings[0]
 
 
 @pytest.mark.parametrize("outer", ["when", "shop"])
@@ -219,7 +220,7 @@ def test_old_code_pages(tmp_path, page):
 
 def test_what_cannot_be_read_is_named(tmp_path, monkeypatch):
     path = tmp_path / "sales.xls"
-    for content, message in (CLEAN.to_html(), "web page"), ("note\n" * 120 + CLEAN.to_csv(), "row 121"):
+    for content, message in (CLEAN.to_html(), "web page"), ("note\n" * 1200 + CLEAN.to_csv(), "1000 rows"):
         path.write_text(content)
         with pytest.raises(ValueError, match=message):
             read(path)

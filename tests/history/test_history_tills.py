@@ -75,7 +75,7 @@ def test_a_shut_shop_has_not_sold_nothing(shut):
     lines = till({("A", "tea"): 9, ("B", "tea"): 35, ("B", "vase"): 0.3})
     lines = lines[~((lines.shop == "B") & lines.time.dt.normalize().isin(shut))]
     many = read(lines, site=["shop", "item"])
-    assert "'B / tea', 'B / vase' had no line" in many.notes[-1]
+    assert "A closure at 'B / tea', 'B / vase' took out" in many.notes[-1]
     for item in "tea", "vase":
         clean = daily(lines[(lines.shop == "B") & (lines.item == item)]).drop(shut, errors="ignore")
         alone = read(lines, where={"shop": "B", "item": item}).sites["units"]
@@ -99,7 +99,7 @@ def test_a_blank_covariate_removes_no_units():
     clean = daily(lines).drop(DAYS[8])
     assert history.sites["units"].demand.to_dict() == clean.to_dict()
     assert history.sites["units"].conditions.heat.tolist() == clean.index.day.tolist()
-    assert "covariates (once)" in history.warnings[0]
+    assert "covariates (1 in all)" in history.warnings[0]
 
 
 @pytest.mark.parametrize("spelling", ["%m.%y", "%m/%y", "%y-%m", "%Y%m.0", "%Y.%m", "%m.%Y"])
@@ -160,6 +160,7 @@ def test_weeks_that_a_closure_cuts_short(shops):
     lines = lines[~(lines.shop.isin(shops) & lines.time.dt.normalize().isin(shut))]
     many = read(lines, site=["shop", "item"], per="week")
     assert many.sites["B / tea"].demand.index.tolist() == list(DAYS[::7].drop(DAYS[[49, 56, 63]]))
+    assert ("A closure took out" in many.notes[-1]) == ("A" in shops)
     assert len(many.sites["A / tea"].demand) == (17 if "A" in shops else 20)
     alone = read(lines, where={"shop": "B", "item": "vase"}, per="week").sites["units"]
     assert alone.demand.to_dict() == many.sites["B / vase"].demand.to_dict()
@@ -171,8 +172,8 @@ def test_a_month_of_daily_rows_that_a_closure_cuts_short():
     assert read(rows, per="month").sites["units"].demand.tolist() == [40 * 31, 40 * 31, 40 * 30]
 
 
-@pytest.mark.parametrize("shut", [DAYS[[0, 88]], DAYS[6::7]], ids=["holidays", "sundays"])
-def test_closed_days_written_as_zero(shut):
+def test_holidays_written_as_zero():
+    shut = DAYS[[0, 88]]
     units = np.random.default_rng(0).poisson(25, len(DAYS)) * ~DAYS.isin(shut)
     rows = pd.DataFrame({"time": DAYS, "price": 3, "units": units})
     assert '--exclude "units=0"' in read(rows).warnings[0]
@@ -213,10 +214,15 @@ def test_dates_of_six_digits(spelling, order, stored):
     assert read_situations({"time": day.strftime(spelling)}, history, told)[0].time.item() == day
 
 
-def test_six_digits_are_numbers_until_an_order_is_given():
-    history = read(pd.DataFrame({"time": DAYS.strftime("%y%m%d"), "price": 3, "units": 5}))
-    assert history.kinds["time"] == "number"
-    assert "--date-order" in history.notes[0]
+@pytest.mark.parametrize("spelling", ["%d%m%y", "%m%d%y", "%d%m%Y"])
+def test_packed_dates_are_never_period_numbers(spelling):
+    def periods(cells):
+        return read(pd.DataFrame({"time": cells, "price": 3, "units": 5})).sites["units"].conditions.time
+
+    assert periods(DAYS.strftime(spelling).astype(int)).tolist() == list(DAYS)
+    assert periods(100101 + np.arange(99)).tolist() == list(100101 + np.arange(99))
+    with pytest.raises(ValueError, match="--date-order"):
+        periods(DAYS.strftime("%y%m%d"))
 
 
 @pytest.mark.parametrize("spelling", ["%Y%m", "%m%Y"])

@@ -115,6 +115,7 @@ def test_an_error_is_one_line(run, words, message):
     assert message in err
 
 
+@pytest.mark.skipif(os.name != "posix", reason="makes symbolic links")
 @pytest.mark.parametrize("target", ["history.csv", "./sub/../history.csv", "soft", "hard"])
 def test_an_output_never_overwrites_an_input(run, target):
     before = Path("history.csv").read_bytes()
