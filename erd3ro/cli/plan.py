@@ -8,6 +8,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -107,6 +108,11 @@ def run(arguments: argparse.Namespace) -> int:
             result = plan(**options)
         if arguments.report:
             result.report(arguments.report)
+    except MemoryError as error:
+        cause = str(error) if isinstance(error.__cause__, BrokenExecutor) else "There is not enough memory."
+        raise ValueError(
+            f"{cause} Keep only the recent rows and the columns you need, or sum the sales by day or week."
+        ) from None
     except RuntimeError as error:  # a solver's numerical failure, which extreme input can cause
         raise ValueError(f"{error} Check that costs, prices and sales are of sensible sizes.") from error
     if arguments.csv:

@@ -1,14 +1,16 @@
 """Sold-out periods. Their sales only say that demand was at least as high.
 
-A few simple models are fitted to that by maximum likelihood, with the EM algorithm. The best by Akaike's
-criterion then draws each sold-out period's demand from above its sales, and all else goes on as usual.
+A few simple models are fitted to that by maximum likelihood. The best by Akaike's criterion then draws each
+sold-out period's demand from above its sales, and all else goes on as usual.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import norm, poisson, truncnorm
+from scipy.linalg import orth
+from scipy.optimize import minimize
+from scipy.stats import nbinom, norm, poisson, truncnorm
 
 from erd3ro.history.names import listed
 from erd3ro.planning.counts import LEAST_MEAN, are_small_counts
@@ -17,6 +19,9 @@ from erd3ro.planning.market import Market
 MOST_STEPS = 500
 SETTLED = 1e-6  # a step's change in the forecasts, relative to their size
 SURE = 1 - 1e-12  # the highest quantile that is still finite
+LOG_EXCESS = (-8.0, 3.0)  # the range searched: from all but Poisson, to a variance of 20 squared means
+LOG_MEAN = (-20.0, 10.0)  # keeps the search's wilder steps finite
+NUDGE = 1e-5  # for the slopes of the likelihood
 
 Fit = tuple[float, Callable[[np.ndarray], np.ndarray]]  # log-likelihood; quantiles of the sold-out rows
 
@@ -49,7 +54,9 @@ def _best_fit(X: np.ndarray, price: np.ndarray, sales: np.ndarray, out: np.ndarr
         np.column_stack([np.ones(len(X)), X, *each]) for each in ([price], [logs], [logs, price])
     )
     if counts:
-        fits = [(_poisson(A, sales, out), A) for A in (power, line, curved)]
+        fits = [
+            (count(A, sales, out), A) for count in (_poisson, _overdispersed) for A in (power, line, curved)
+        ]
     else:
         fits = [(_normal(line, sales, out), line)]
         fits += [(_lognormal(A, sales, out), A) for A in (power, curved) if sales.min() >= 0 and sales.any()]
@@ -95,3 +102,35 @@ def _poisson(A: np.ndarray, y: np.ndarray, out: np.ndarray) -> Fit:
     likelihood = np.where(out, poisson.logsf(y - 1, mean), poisson.logpmf(y, mean)).sum()
     below = poisson.cdf(y[out] - 1, mean[out])
     return likelihood, lambda levels: poisson.ppf((below + levels * (1 - below)).clip(max=SURE), mean[out])
+
+
+def _overdispersed(A: np.ndarray, y: np.ndarray, out: np.ndarray) -> Fit:
+    """A negative binomial count, whose variance is  mean + excess · mean².  It pays for that parameter."""
+    basis = orth(A) * np.sqrt(len(A))
+
+    def demand(log_mean: np.ndarray, log_excess: float) -> tuple[float, np.ndarray]:
+        return np.exp(-log_excess), 1 / (1 + np.exp(log_excess + log_mean.clip(*LOG_MEAN)))
+
+    def by_row(log_mean: np.ndarray, log_excess: float) -> np.ndarray:
+        shape = demand(log_mean, log_excess)
+        return np.where(
+            out, np.log(nbinom.sf(y - 1, *shape) + np.finfo(float).tiny), nbinom.logpmf(y, *shape)
+        )
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """A row depends on its own mean only, so one nudge gives the slopes of all."""
+        log_mean, log_excess = basis @ point[:-1], point[-1]
+        here = by_row(log_mean, log_excess)
+        on_mean, on_excess = (
+            by_row(log_mean + NUDGE, log_excess) - here,
+            by_row(log_mean, log_excess + NUDGE) - here,
+        )
+        return -here.mean(), -np.append(on_mean @ basis, on_excess.sum()) / (NUDGE * len(y))
+
+    start = np.append(basis.mean(axis=0) * np.log(y.mean() + LEAST_MEAN), -1)
+    best = minimize(loss, start, jac=True, bounds=[(None, None)] * basis.shape[1] + [LOG_EXCESS])
+    shape = demand(basis[out] @ best.x[:-1], best.x[-1])
+    below = nbinom.cdf(y[out] - 1, *shape)
+    return -best.fun * len(y) - 1, lambda levels: nbinom.ppf(
+        (below + levels * (1 - below)).clip(max=SURE), *shape
+    )

@@ -18,6 +18,8 @@ LEAST_PRICE_VARIATION = 0.02  # standard deviation over mean
 LEAST_T_STATISTIC = 2.0
 LEAST_R_SQUARED = 0.25
 EDGE = 0.02  # of the observed price range
+WIDE_GAP = 0.25  # between neighbouring prices: of the observed range, and of the lower one
+NEAR_ENOUGH = 0.1  # of such a gap: so close to one of its ends, a price is as good as tried
 BEYOND = 0.2  # of a covariate's observed range
 ENOUGH_ALIKE = 30  # rows with a label, for their prices to count as its range
 CAPPED = 0.05  # of the rows, at the very highest sales
@@ -60,8 +62,8 @@ WARNINGS = {
         "further out, where there is no evidence: test a small step first."
     ),
     "untried": (
-        "The chosen price is past the edge of the prices seen{detail}{where}, so its demand is an "
-        "extrapolation. Narrow the prices with --price-bounds."
+        "The chosen price is {detail}{where}, so its demand is an extrapolation. Try it on a small scale "
+        "first, or narrow the prices with --price-bounds."
     ),
     "far": ("The situation is far from any seen in the history{where}: {detail}. The forecast extrapolates."),
     "no profit": (
@@ -132,6 +134,17 @@ def notes_for(studies: Sequence[Study]) -> list[str]:
             f"Demand was estimated for the {sum(each.sum(axis=None) for each in flags):,} times that "
             "the stock ran out. The figures and R² take those estimates as seen."
         )
+    if torn := [(study.market, study.disagreement) for study in studies if study.disagreement]:
+        market, found = torn[0]
+        rival = found.losses.drop(found.chosen).idxmax()
+        where = f" at {listed([market.sites[0] for market, _ in torn], 3)}" * (len(studies) > 1)
+        notes.append(
+            f"Models that predict about equally well disagree on the price{where}. "
+            f"{'At the first, in' if len(torn) > 1 else 'In'} usual conditions, '{found.chosen}' gives "
+            f"{found.prices[found.chosen]:.4g} and '{rival}' {found.prices[rival]:.4g}. The plan uses "
+            f"'{found.chosen}', whose decision loses at most {found.losses[found.chosen]:.0%} of the profit "
+            f"if another is right; that of '{rival}' could lose {found.losses[rival]:.0%}."
+        )
     if len(studies) > 1:
         notes.append(
             f"Each of the {len(studies)} sites has its own price and was planned by itself. The cautious "
@@ -193,7 +206,9 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
         sites = [str(site)] if market.prices.shape[1] > 1 else market.sites
         span = seen.max() - seen.min()
         if _excess(price, seen) > EDGE * span + ROUNDING * price:
-            yield Finding("untried", sites)
+            yield Finding("untried", sites, "past the edge of the prices seen")
+        elif _in_a_gap(price, seen):
+            yield Finding("untried", sites, "in a wide gap between the prices seen")
         elif span and _excess(price, seen) >= -EDGE * span:
             yield Finding("edge", sites, "upper" if price > seen.max() - span / 2 else "lower")
         for name, value in now.iloc[0].items():
@@ -203,7 +218,9 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
                 len(alike) >= ENOUGH_ALIKE
                 and _excess(price, alike) > max(0, _excess(price, seen)) + span / 10
             ):
-                yield Finding("untried", sites, f" when '{name}' was '{value}'")
+                yield Finding(
+                    "untried", sites, f"past the edge of the prices seen when '{name}' was '{value}'"
+                )
     for reason in _unfamiliar(market, now):
         yield Finding("far", market.sites, reason)
     if outcome.thin:
@@ -214,6 +231,12 @@ def _about_plan(market: Market, situation: pd.DataFrame, outcome: Outcome) -> It
         yield Finding("unfinished", market.sites)
 
 
+def _in_a_gap(price: float, seen: pd.Series) -> bool:
+    below, above = seen[seen <= price].max(), seen[seen >= price].min()
+    wide = above - below > WIDE_GAP * max(below, seen.max() - seen.min())
+    return bool(wide and min(price - below, above - price) > NEAR_ENOUGH * (above - below))
+
+
 def _unfamiliar(market: Market, now: pd.DataFrame) -> list[str]:
     reasons = []
     for covariate, (name, past) in zip(market.covariates, market.conditions.items(), strict=True):
@@ -221,6 +244,8 @@ def _unfamiliar(market: Market, now: pd.DataFrame) -> list[str]:
         if isinstance(value, str):
             if not (past == value).any():
                 reasons.append(f"'{covariate}' was never '{value}'")
+        elif _is_new_weekday(value, past):
+            reasons.append(f"it has no sales on a {value.day_name()}, and the plan is for an open day")
         elif _excess(value, past) > BEYOND * (past.max() - past.min()):
             reasons.append(f"'{covariate}' is well outside its past range")
     measured = market.features.measured
@@ -231,6 +256,12 @@ def _unfamiliar(market: Market, now: pd.DataFrame) -> list[str]:
         if x @ precision @ x > 2 * ((X @ precision) * X).sum(axis=1).max():
             reasons.append("its covariates never came in this combination")
     return reasons
+
+
+def _is_new_weekday(value: Any, past: pd.Series) -> bool:
+    weekdays = set(past.dt.day_of_week) if isinstance(value, pd.Timestamp) else set()
+    daily = len(weekdays) > 1 and past.drop_duplicates().diff().median() <= pd.Timedelta(days=1)
+    return daily and value.day_of_week not in weekdays
 
 
 def _excess(value: Any, seen: pd.Series) -> Any:

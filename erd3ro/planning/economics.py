@@ -1,6 +1,5 @@
 """What things cost, and the two-stage problem that follows for a market."""
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -128,17 +127,6 @@ class Economics:
 def _step(ending: float) -> int:
     """Between two prices with the ending."""
     return 10 ** len(str(int(ending))) if ending >= 1 else 1
-
-
-def weighted(problem: TwoStageProblem, risk: MeanCVaR) -> TwoStageProblem:
-    """The problem whose cost is -(expected profit + weight · tail profit).
-
-    The paper's objective counts the second stage 1 + weight times but production once, which would
-    make stock look cheap. Production is part of the tail's profit too.
-    """
-    twin = copy.copy(problem)
-    twin.c = problem.c * (1 + risk.weight)
-    return twin
 
 
 def require_amount(option: str, value: object) -> None:

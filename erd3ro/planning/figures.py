@@ -16,6 +16,7 @@ from erd3ro.problems.ball import StandardErrors
 from erd3ro.views.plots import BLUE, GREY, ORANGE, RED, as_text
 
 MOST_POINTS = 800
+VISIBLE = 0.02  # of a chart's height: a band that is nowhere wider is drawn as a line
 DOTS: dict[str, Any] = {"s": 9, "color": GREY, "alpha": 0.4, "linewidths": 0}
 
 
@@ -113,7 +114,12 @@ def _residuals(figure: Figure, study: Study) -> None:
 
 def _profit(ax: Axes, curve: pd.DataFrame) -> None:
     ax.plot(curve.price, curve.expected, ".-", color=BLUE, label="expected")
-    ax.fill_between(curve.price, curve.low, curve.high, color=BLUE, alpha=0.2, linewidth=0, label="80% band")
+    if (curve.high - curve.low).max() > VISIBLE * np.ptp(curve[["expected", "low", "high"]].to_numpy()):
+        # The edge keeps the band in sight where it is thin, or where there is one price only.
+        colours: dict[str, Any] = {"facecolor": (BLUE, 0.2), "edgecolor": (BLUE, 0.5)}
+        ax.fill_between(curve.price, curve.low, curve.high, label="80% band", **colours)
+    else:  # a thin margin calls for so little stock that it nearly always sells out
+        ax.plot(curve.price, curve.high, ":", color=ORANGE, label="in 80% of periods: it hardly varies")
     ax.set(title="Profit against price, with the best stock for each price", ylabel="profit")
 
 

@@ -1,5 +1,7 @@
 """Read, fit, solve and check."""
 
+from __future__ import annotations
+
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -20,7 +22,7 @@ from erd3ro.planning.economics import Economics
 from erd3ro.planning.effort import TIME_LIMIT, Effort, settle
 from erd3ro.planning.market import form_markets
 from erd3ro.planning.result import Plan
-from erd3ro.planning.study import Study
+from erd3ro.planning.workers import Job, plan_all
 from erd3ro_core.risk import NEUTRAL, MeanCVaR
 
 log = logging.getLogger(__name__)
@@ -43,35 +45,88 @@ def plan(
     encoding: str | None = None, decimal: str | None = None, date_order: str | None = None,
     sheet: str | None = None,
 ) -> Plan:  # fmt: skip
-    """Plan prices and stock from a sales history. The arguments are the options of `erd3ro plan`.
+    """Plan prices and stock from a table of past prices and sales.
 
-    history: the path of a CSV file, workbook or parquet file, or a DataFrame.
-    demand: the column of units sold, or one for each site.
-    price: a column, or one for each demand column. Without prices, name the `revenue` columns.
-    unit_cost: a number; or a column (or one for each demand column), whose latest value counts.
-    covariates: columns that move demand. `categorical` are those whose numbers are only labels.
-    at: their values to plan for, as a mapping, or as a file or DataFrame with a row a situation.
-        If that names the sites, each gets its own rows.
-    site: in a long table, the column or columns that tell shops and products apart.
-    period: the column of dates or period numbers.
-    per: "day", "week" or "month", to sum the rows; "row" never to. Till lines are summed per day unasked.
-    sold_out: a yes-or-no column (or one for each demand column) that marks sales cut off by the stock.
-    where, exclude: map a column to the value or values to keep, or to leave out.
-    salvage: the value of an unsold unit. Demand beyond the stock is lost.
-    transport, late_cost: a table of unit costs from warehouses to sites, and the cost of a unit made
-        at the last minute. All demand is then served.
-    price_bounds: the lowest and the highest price; by default those seen.
-    ending: of the prices allowed, such as 0.99, or several.
-    risk: the plan maximises the worst case of expected profit + `risk.weight` · tail profit.
-    regressor: "linear", "elasticity", "curved", "splines", "forest", a scikit-learn regressor, or a list
-        to choose from. `folds` is the number of validation folds.
-    residuals: "jackknife" or "in-sample". `scenarios` is the most of them to use.
-    spread: of the errors, "constant" or "varying"; by default as validation shows.
-    support: "nonnegative", "projection" or "none".
-    radius: in units of demand; by default a multiple of the forecast's standard error.
-    time_limit: in seconds, for each solve.
-    encoding, decimal, date_order, sheet: settle an ambiguous file, as "cp1252", ",", "dmy" and "Sales" do.
+    Fits demand to the price and the covariates, and maximises the expected profit with an allowance for the
+    forecast's error. The arguments are the options of the command `erd3ro plan`. A *site* is anything with
+    sales of its own, such as a shop or a product.
 
+    Parameters
+    ----------
+    history : path or pandas.DataFrame
+        A CSV file, workbook or parquet file, or the table itself.
+    price : str or list of str
+        The column of prices, or one for each `demand` column. Without prices, give `revenue`.
+    demand : str or list of str
+        The column of units sold, or one for each site.
+    unit_cost : float, str or list of str
+        The cost of a unit made in advance. Or a column (or one for each `demand` column), whose latest value
+        counts.
+    covariates : str or list of str, optional
+        Columns of conditions that move demand: numbers, text or dates.
+    categorical : str or list of str, optional
+        Further covariates, whose numbers are only labels.
+    at : mapping, path or pandas.DataFrame, optional
+        The covariates' values to plan for, or a table with a row for each situation. If that table names
+        all the sites, each gets its own rows. The period defaults to the next one.
+    site : str or list of str, optional
+        In a table with one column of sales, the column or columns that say which site a row is for.
+    period : str, optional
+        The column of dates or period numbers. It orders the rows, and gives the trend and the season.
+    per : {"day", "week", "month", "row"}, optional
+        Sum the rows over such periods; "row" never sums. By default, a till's lines are summed per day.
+    revenue : str or list of str, optional
+        In place of `price`, a column of takings for each `demand` column.
+    sold_out : str or list of str, optional
+        A yes-or-no column (or one for each `demand` column) that marks the rows in which the stock ran out.
+    where, exclude : mapping, optional
+        Map a column to the value or values whose rows are kept, or left out.
+    salvage : float, default 0
+        What an unsold unit fetches. Demand beyond the stock is lost.
+    transport : path or pandas.DataFrame, optional
+        The cost of shipping a unit from each warehouse to each site. All demand is then served.
+    late_cost : float, optional
+        With `transport`, the cost of a unit that is made at the last minute.
+    price_bounds : (float, float), optional
+        The lowest and the highest price allowed. By default, those seen.
+    ending : float or list of float, optional
+        Allow only prices with such an ending: 0.99 allows 0.99, 1.99 and so on.
+    risk : MeanCVaR, optional
+        Maximise the expected profit plus `risk.weight` times the mean profit of the worst scenarios.
+        The cost of the stock counts in both, whatever `risk.of` says.
+    regressor : str, scikit-learn regressor or list, optional
+        "linear", "elasticity", "curved", "splines" or "forest", a regressor of your own, or a list to choose
+        from. By default, the choice is among all five.
+    residuals : {"jackknife", "in-sample"}
+        Whether each row's error comes from a fit without that row, or from the fit to all rows.
+    spread : {"constant", "varying"}, optional
+        Whether the size of the errors depends on the forecast. By default, as validation shows.
+    support : {"nonnegative", "projection", "none"}, optional
+        Keep demand at or above 0 in the scenarios and their worst case, in the scenarios only, or not at all.
+    radius : float, optional
+        The allowance for the forecast's error, in units of demand. By default it is a multiple of the
+        forecast's standard error.
+    folds : int, optional
+        The number of blocks in validation; 5 unless the problem is large.
+    scenarios : int, optional
+        The most residuals to plan on; 5,000 by default.
+    time_limit : float, default 60
+        In seconds, for each solve.
+    encoding, decimal, date_order, sheet : str, optional
+        Settle what a file leaves open, as "cp1252", ",", "dmy" and "Sales" do.
+
+    Returns
+    -------
+    Plan
+        Prices, stock and profits for each situation, with warnings and notes.
+
+    Raises
+    ------
+    ValueError
+        If a file or an option cannot be used. The message names the place and the remedy.
+
+    Examples
+    --------
     >>> import pandas as pd
     >>> history = pd.DataFrame({"price": [2, 3, 4, 5, 6, 7] * 3})
     >>> history["units"] = 100 - 10 * history.price + np.repeat([-3, 0, 3], 6)
@@ -106,16 +161,19 @@ def plan(
     if steps := dict.fromkeys(step for _, own in settled for step in own):
         notes.append(f"Stepped down to save time: {'; '.join(steps)}.")
 
-    log.info("Fitting demand to %s rows", f"{past.rows:,}")
-    problems = [economics.problem(market, costs, past.costs) for market in markets]
-    features = [market.features_at(situations) for market in markets]
-    studies = [
-        Study(market, problem, risk, settings)
-        for market, problem, (settings, _) in zip(markets, problems, settled, strict=True)
+    jobs = [
+        Job(
+            market,
+            economics.problem(market, costs, past.costs),
+            risk,
+            settings,
+            market.features_at(situations),
+        )
+        for market, (settings, _) in zip(markets, settled, strict=True)
     ]
+    log.info("Fitting demand to %s rows, and solving", f"{past.rows:,}")
+    studies, by_market = map(list, zip(*plan_all(jobs), strict=True))
     notes += notes_for(studies)
-    log.info("Solving")
-    by_market = [list(map(study.plan, rows)) for study, rows in zip(studies, features, strict=True)]
     outcomes = [list(planned) for planned in zip(*by_market, strict=True)]
     warnings, doubts = warnings_for(studies, situations, outcomes)
     inputs = [

@@ -23,6 +23,7 @@ from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import ROUNDING, Market
 
 JAGGED_HANDICAP = 1.25  # on the squared error
+NEAR = 2.0  # times the chosen model's squared error: a rival within it gets a second look
 TIE = 1e-12  # of the squared sales: perfect fits differ by rounding alone
 SIGNIFICANCE = 0.01  # strict, since a fitted spread adds noise of its own
 PROPORTIONAL = 0.7  # the power of the forecast with which errors grow: 1/2 for counts, 1 in proportion
@@ -99,11 +100,11 @@ def _errors_grow(actual: np.ndarray, predicted: np.ndarray) -> bool:
     return pearsonr(sizes, forecasts, alternative="greater").pvalue < SIGNIFICANCE
 
 
-def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> Choice:
-    """The simplest candidate whose error is within one standard error of the best.
+def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> list[Choice]:
+    """The simplest candidate whose error is within one standard error of the best; then its near rivals.
 
-    The forest must win by more: it can predict well and still put the price on a lucky step. Where
-    errors grow with the forecast, each is weighed against it, or a few large rows would decide.
+    The forest must win by more, and is no one's rival: it can predict well and still put the price on a lucky
+    step. Where errors grow with the forecast, each is weighed against it, or a few large rows would decide.
     """
     sample = market.rows(market.sample(most_rows))
     parts, demand = splits(sample, folds), sample.demand.to_numpy()
@@ -118,15 +119,22 @@ def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most
         level = pooled.sum(axis=1) / (pooled.sum(axis=1).mean() or 1)
         scores = scores.div(level + LEAST_FORECAST, axis=0)
     excess = scores.sub(scores[scores.mean().idxmin()], axis=0)
-    name = str((excess.mean() <= excess.sem() + TIE * (actual**2).mean()).idxmax())
+    first = str((excess.mean() <= excess.sem() + TIE * (actual**2).mean()).idxmax())
+    near = scores.columns[scores.mean() <= NEAR * scores[first].mean()].drop(
+        [first, "forest"], errors="ignore"
+    )
 
     naive = np.concatenate([demand[test] - demand[train].mean(axis=0) for train, test in parts])
-    missed, spread = ((actual - predictions[name]) ** 2).sum(axis=0), (naive**2).sum(axis=0)
-    r_squared = 1 - np.divide(missed, spread, out=np.ones_like(spread), where=spread > 0)
-    errors, fit = squares.mean() ** 0.5, pd.Series(r_squared, market.sites)
-    return Choice(
-        name, regressors[name], errors, fit, actual, predictions[name], [len(test) for _, test in parts]
-    )
+    errors, spread, sizes = squares.mean() ** 0.5, (naive**2).sum(axis=0), [len(test) for _, test in parts]
+
+    def choice(name: str) -> Choice:
+        missed = ((actual - predictions[name]) ** 2).sum(axis=0)
+        fit = 1 - np.divide(missed, spread, out=np.ones_like(spread), where=spread > 0)
+        return Choice(
+            name, regressors[name], errors, pd.Series(fit, market.sites), actual, predictions[name], sizes
+        )
+
+    return [choice(name) for name in (first, *near)]
 
 
 def splits(market: Market, folds: int) -> Splits:

@@ -24,15 +24,25 @@ MOST_CONDITIONS = 12  # in the headline
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan:
-    """Prices, stock and profits for each situation.
+    """What `plan` found: prices, stock and profits for each situation. Print it to see them.
 
-    `print` shows them; `table`, `models` and `to_dict()` hold them; `report(path)` and `to_csv(path)` save
-    them. `warnings` are reasons for doubt, and `notes` say what was assumed or cut short. `rows_used` counts
-    the rows fitted, after any summing, and `rows_dropped` the incomplete ones.
+    There are three profits. `expected_profit` is the mean over the scenarios, and `tail_profit` the mean over
+    the worst of them. `worst_case_profit` is the expected profit if the forecast is too high by the radius:
+    a cautious estimate of the mean, and not a floor for one period.
 
-    `worst_case_profit` is a cautious estimate of the expected profit, not a floor for one period. `cost`
-    is minus what the plan maximises, which with no weight on the tail is that estimate.
+    Attributes
+    ----------
+    warnings : list of str
+        Reasons to distrust the plan. Read them before the numbers.
+    notes : list of str
+        What was assumed, or cut short.
+    rows_used : int
+        The rows that were fitted, after any summing.
+    rows_dropped : int
+        The rows that were left out as incomplete.
 
+    Examples
+    --------
     >>> import pandas as pd
     >>> history = pd.DataFrame({"price": range(2, 14), "units": range(120, 0, -10)})
     >>> er.plan(history, price="price", demand="units", unit_cost=2).table.round(1).iloc[0, :3].to_dict()
@@ -51,11 +61,12 @@ class Plan:
 
     @property
     def status(self) -> str:
-        """The first status that is not "optimal", if any."""
+        """The word "optimal" if every solve was, and else the first other status."""
         return _status([outcome for planned in self._outcomes for outcome in planned])
 
     @property
     def cost(self) -> float:
+        """Minus the plan's objective, over 1 + the risk's weight. By default, minus `worst_case_profit`."""
         return sum(outcome.cost for planned in self._outcomes for outcome in planned)
 
     @property
@@ -66,7 +77,11 @@ class Plan:
 
     @property
     def models(self) -> pd.DataFrame:
-        """A row for each site: regressor, out-of-sample R², radius (first situation) and warnings."""
+        """A row for each site, on its demand model.
+
+        The columns are `regressor`; `r_squared`, on rows that the model had not seen; `radius`, in the first
+        situation; and `doubts`, the short names of the site's warnings.
+        """
         rows = {
             site: {
                 "regressor": study.choice.name,
@@ -80,11 +95,34 @@ class Plan:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
 
     def backtest(self, periods: int | None = None) -> pd.DataFrame:
-        """The last periods' demand (default: a sixth) beside the 80% band of a model that never saw them."""
+        """Choose and fit the model again without the last periods, and see how it predicts them.
+
+        Parameters
+        ----------
+        periods : int, optional
+            How many periods to hold out, or rows if there is no period. By default a sixth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `site` and held-out `period`: the `actual` sales, the predicted `median`, the `low`
+            and `high` ends of the band that should hold 80% of them, and whether they were `inside` it.
+        """
         return pd.concat([backtest.backtest(study, periods) for study in self._studies], ignore_index=True)
 
     def figures(self, site: str | None = None) -> dict[str, Figure]:
-        """The report's figures by caption, for the first situation and the site's market (default: first)."""
+        """Draw the report's figures for the first situation.
+
+        Parameters
+        ----------
+        site : str, optional
+            By default the first. Sites that were planned together are drawn together.
+
+        Returns
+        -------
+        dict of str to matplotlib.figure.Figure
+            Under the captions "Fit", "Residuals", "Profit" and "Radius".
+        """
         from erd3ro.planning.figures import market_figures
 
         markets = {name: i for i, study in enumerate(self._studies) for name in study.market.sites}
@@ -93,7 +131,15 @@ class Plan:
         return market_figures(study, study.market.features_at(self._situations)[0], self._outcomes[0][i])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. With several situations, `cost` and the profits are sums."""
+        """The plan in plain values, as `--json` prints it.
+
+        Returns
+        -------
+        dict
+            With `status`, `cost`, `decisions`, the three profits, `situations`, `models`, `rows_used`,
+            `rows_dropped`, `warnings` and `notes`. With several situations, `decisions` is a list, and the
+            cost and the profits are sums.
+        """
         situations: list[dict[str, Any]] = [
             {
                 "at": {name: describe(values.iloc[i]) for name, values in self._situations.items()},
@@ -116,11 +162,23 @@ class Plan:
         }
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `table`, with no cell that a spreadsheet would run as a formula."""
+        """Write `table`, with no cell that a spreadsheet would run as a formula.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace. It may not be one of the plan's inputs.
+        """
         output.write(path, output.spreadsheet_text(self.table), self._inputs)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+        """Write the plan, its warnings and its figures as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write or replace. It may not be one of the plan's inputs.
+        """
         from erd3ro.planning.report import render_page
 
         output.check_target(path, self._inputs)

@@ -9,11 +9,11 @@ from erd3ro.analysis.scoring import scenario_costs, scenarios_at
 from erd3ro.learning.model import ResidualModel
 from erd3ro.planning.censoring import uncensored
 from erd3ro.planning.counts import Counts, are_small_counts, price_steps
-from erd3ro.planning.economics import weighted
+from erd3ro.planning.disagreement import Disagreement, weigh
 from erd3ro.planning.effort import Settings
 from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import ROUNDING, Market, evenly
-from erd3ro.planning.regressors import choose_regressor
+from erd3ro.planning.regressors import Choice, choose_regressor
 from erd3ro.problems.ball import StandardErrors
 from erd3ro.problems.problem import TwoStageProblem
 from erd3ro.solution import Solution
@@ -25,6 +25,7 @@ COUNT_MULTIPLE = 1.0  # a slow seller's errors are so large that more caution co
 COVERAGE = 0.8  # of the validation's periods, whose drift the radius must cover
 MOST_PERSISTENCE = 0.9  # correlation of neighbouring errors; at 1 the standard error would be infinite
 KEPT = 0.4  # of the expected profit. A radius that leaves less is near to making "sell nothing" safest
+COMPARED_ROWS = 1000  # on which rival models are fitted to compare their decisions
 BAND = (0.1, 0.9)
 TIGHT = 1e-6  # the solves' tolerance. Profit is flat at its top, so the price is far less exact than this
 LOOSE = 1e-4  # for the profit at a given price
@@ -52,13 +53,14 @@ class Study:
     # The defaults are for stored studies that lack these.
     counts: Counts | None = None
     recorded: Market | None = None
+    disagreement: Disagreement | None = None
 
     def __init__(self, market: Market, problem: TwoStageProblem, risk: MeanCVaR, settings: Settings) -> None:
         self.recorded, market = market, uncensored(market)
         self.market, self.problem, self.risk, self.settings = market, problem, risk, settings
-        self.choice = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
-        self.spread = settings.spread or ("varying" if self.choice.errors_grow else "constant")
-        self.model = self._fit()
+        self.choice = self._choose()
+        self.spread = self._spread(self.choice)
+        self.model = self._fit(self.choice, settings.residuals, np.arange(len(market)))
         self.residuals = self.model.residuals_  # of every row
         if settings.count_salvage is not None and are_small_counts(market.demand):
             fitted = self.model.predict(_or_none(market.X), market.prices.to_numpy())
@@ -69,7 +71,6 @@ class Study:
             ranked = self.residuals[self.residuals.sum(axis=1).argsort()]
             self.model.residuals_ = ranked[evenly(len(ranked), count)]
             self.model.probabilities_ = np.full(count, 1 / count)
-        self._weighted = weighted(problem, risk)
 
     def plan(self, x: np.ndarray) -> Outcome:
         """At the user's radius; else at the multiple, halved while it would take most of the profit."""
@@ -86,7 +87,7 @@ class Study:
         if self.counts:
             return replace(self._counted(self.counts, x, multiple or 0), multiple=multiple)
         radius = self._solvable(x, radius)
-        solution = self._solve(self._weighted, x, radius, self.risk, TIGHT)
+        solution = self._solve(self.problem, x, radius, self._risk, TIGHT)
         profits = self._profits(x, solution)
         mean, cost = float(profits.mean()), solution.cost / (1 + self.risk.weight)
         tail = -MeanCVaR(1, self.risk.level)(-profits) - mean
@@ -117,8 +118,8 @@ class Study:
         radius = StandardErrors(planned.multiple) if planned.multiple and self._follows else planned.radius
         rows = []
         for price in prices:
-            held = self._weighted.fixed(dict(enumerate(price)))
-            profits = self._profits(x, self._solve(held, x, radius, self.risk, LOOSE))
+            held = self.problem.fixed(dict(enumerate(price)))
+            profits = self._profits(x, self._solve(held, x, radius, self._risk, LOOSE))
             rows.append([price.mean(), profits.mean(), *np.quantile(profits, BAND)])
         return pd.DataFrame(rows, columns=columns)
 
@@ -135,6 +136,26 @@ class Study:
         """The mean absolute error at these features and the median price, summed over the sites."""
         scale = self._scale(x[None], self.market.prices.median().to_numpy()[None])
         return float((abs(self.model.residuals_).mean(axis=0) * scale).sum())
+
+    @property
+    def _risk(self) -> MeanCVaR:
+        """Production is part of a bad period's profit too."""
+        return MeanCVaR(self.risk.weight, self.risk.level, of="total")
+
+    def _choose(self) -> Choice:
+        """The validation's model, unless a rival that predicts as well makes a much safer decision."""
+        market, settings = self.market, self.settings
+        choices = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
+        if len(choices) == 1 or market.prices.shape[1] > 1 or are_small_counts(market.demand):
+            return choices[0]
+        rows, usual = market.sample(COMPARED_ROWS), _or_none(market.X.mean(axis=0))
+        models = {choice.name: self._fit(choice, "in-sample", rows) for choice in choices}
+        options = {"folds": min(settings.folds, len(rows)), "tol": LOOSE, "time_limit": settings.time_limit}
+        self.disagreement = found = weigh(self.problem, models, usual, **options)
+        return next(choice for choice in choices if not found or choice.name == found.chosen)
+
+    def _spread(self, choice: Choice) -> str:
+        return self.settings.spread or ("varying" if choice.errors_grow else "constant")
 
     def _multiple(self) -> tuple[float, bool]:
         """How many standard errors the radius has, and whether demand drifted further in most folds.
@@ -184,7 +205,7 @@ class Study:
             return radius
         if not radius.multiple or self._follows:
             return radius if radius.multiple else 0.0
-        prices = self._solve(self._weighted, x, 0, self.risk, ROUGH).decisions[: self.market.prices.shape[1]]
+        prices = self._solve(self.problem, x, 0, self._risk, ROUGH).decisions[: self.market.prices.shape[1]]
         return float(radius.multiple * self._errors(x, prices.to_numpy()[None]).sum())
 
     def _counted(self, counts: Counts, x: np.ndarray, multiple: float) -> Outcome:
@@ -229,20 +250,22 @@ class Study:
         sizes = self.model.scale_.predict(np.column_stack([X, prices])).reshape(len(prices), -1)
         return np.maximum(sizes, self.model.forecast(_or_none(X[0])).scale_floor)
 
-    def _fit(self) -> ResidualModel:
-        market, support, regressor = self.market, self.settings.support, self.choice.regressor
-        proportional = isinstance(regressor, Elasticity) and self.choice.errors_in_proportion
+    def _fit(self, choice: Choice, residuals: str, rows: np.ndarray) -> ResidualModel:
+        market, support, regressor = self.market, self.settings.support, choice.regressor
+        proportional = isinstance(regressor, Elasticity) and choice.errors_in_proportion
         scale = "forecast" if proportional else Elasticity(shrinkage=10)
         model = ResidualModel(
             regressor,
             support=None if support == "none" else (0, np.inf),
             projection_only=support == "projection",
-            residuals=self.settings.residuals,
+            residuals=residuals,
             folds=self.settings.folds,
-            scale=scale if self.spread == "varying" else None,
+            scale=scale if self._spread(choice) == "varying" else None,
             scale_on="all",
         )
-        return model.fit(_or_none(market.X), market.prices.to_numpy(), market.demand.to_numpy())
+        return model.fit(
+            _or_none(market.X[rows]), market.prices.to_numpy()[rows], market.demand.to_numpy()[rows]
+        )
 
 
 def _or_none(features: np.ndarray) -> np.ndarray | None:

@@ -57,7 +57,7 @@ def test_the_command_and_the_function_give_one_answer(run, history):
     assert list(printed["decisions"]) == ["price", "stock[north]", "stock[south]"]
     assert printed == result.to_dict()
     assert printed["cost"] == -printed["worst_case_profit"] < 0
-    assert "Solving" in err
+    assert "solving" in err
 
 
 def test_a_messy_file_gives_the_same_plan(run, history):

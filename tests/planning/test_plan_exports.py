@@ -110,8 +110,9 @@ def test_each_site_in_its_own_situation():
     shared = plan(cafe(), **options, at=pd.DataFrame({"heat": [5, 25]})).table
     assert own["price[Station / tea]"].tolist() == shared["price[Station / tea]"].tolist()
     assert own["price[High St / tea]"].tolist() == shared["price[High St / tea]"].tolist()[::-1]
-    with pytest.raises(ValueError, match="each needs 2 rows, but 'High St / cake'"):
-        plan(cafe(), **options, at=at[:3])
+    uneven = plan(cafe(), **options, at=at[:3])
+    assert "lacks rows for 'High St / cake'" in uneven.warnings[0]
+    pd.testing.assert_frame_equal(uneven.table[:2], shared)
 
 
 def test_products_that_do_not_compete_draw_no_warning():
