@@ -137,7 +137,7 @@ def compare(
     seed : int
         Seeds the random folds.
     radius, order, norm, risk, method, solver, tol, time_limit
-        As in `solve`. The time limit is for each model.
+        As in `solve`. The time limit is for each model's solve.
 
     Returns
     -------
@@ -164,12 +164,14 @@ def compare(
         raise ValueError("There is only one row, so none can be held out. Give more observations.")
     splits = read_folds(min(FOLDS, n) if folds is None else folds, n, seed)
 
+    radius = radius(x) if callable(radius) and not isinstance(radius, type) else radius
+    seen = {name: x if model.observations.x.width else None for name, model in models.items()}
     question: dict[str, Any] = {"radius": radius, "order": order, "norm": norm, "risk": risk, "tol": tol}
     effort: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit}
     solutions = {}
     for name, model in models.items():
         try:
-            solutions[name] = solve(problem, model, x, **question, **effort)
+            solutions[name] = solve(problem, model, seen[name], **question, **effort)
         except NoPrediction:
             continue
         except ValueError as error:
@@ -185,7 +187,7 @@ def compare(
             own = solutions[name]
             decisions[i] = own.z
             costs[i] = [
-                own.cost if other == name else _cost_under(problem, judge, x, own.z, question)
+                own.cost if other == name else _cost_under(problem, judge, seen[other], own.z, question)
                 for other, judge in models.items()
             ]
     judges = [f"cost under {name}" for name in models]

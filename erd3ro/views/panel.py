@@ -92,7 +92,7 @@ class Panel(widgets.VBox):
         self._refresh(self._solve_and_draw)
 
     def _solve_and_draw(self) -> None:
-        self.solution = solve(self._problem, self._model, self._controls.x, **self._options)
+        self.solution = solve(self._problem, self._model, self._controls.x, **self._options, progress=False)
         self._answer.value = self._tiles()  # the curve may take a while
         self._draw()
 

@@ -148,7 +148,7 @@ def cost_curve(
             break
         options, found = dict(options, time_limit=left if left < np.inf else None), None
         with suppress(NoPrediction):
-            found = solve(problem.fixed(held | {along: value}), model, x, **options)
+            found = solve(problem.fixed(held | {along: value}), model, x, **options, progress=False)
         if found is None or found.status != "time_limit":
             curve.setdefault(value, np.nan if found is None or found.z is None else found.objective)
     return pd.Series(curve).sort_index()

@@ -42,7 +42,9 @@ def test_errors_and_their_uncertainty_agree_with_scikit_learn():
     assert table.excess_se["flat"] == pytest.approx((flat - line).sem() / errors.sum())
 
 
-@pytest.mark.parametrize("options", [{}, {"radius": 2, "order": np.inf, "risk": er.MeanCVaR(1, 0.8)}])
+@pytest.mark.parametrize(
+    "options", [{}, {"radius": 2, "order": np.inf, "risk": er.MeanCVaR(1, 0.8, of="total")}]
+)
 def test_each_decision_is_costed_under_each_model(models, options):
     found = er.compare(PROBLEM, models, [2], folds=TimeSeriesSplit(2), **options)
     held = PROBLEM.fixed(found.solutions["tree"].decisions.to_dict())
@@ -62,7 +64,8 @@ def test_a_model_gains_nothing_by_having_no_prediction():
 def test_models_may_use_different_covariates_and_equal_ones_tie():
     noisy = er.ResidualModel().fit(X.assign(moon=np.arange(60) % 7)[["moon"]], Z, Y)
     models = {"moon": noisy, "rain": fitted(), "twin": fitted(LinearRegression(), residuals="jackknife")}
-    found = er.compare(PROBLEM, models, {"rain": 2, "moon": 3})
+    models["no covariates"] = er.ResidualModel().fit(None, Z, Y)
+    found = er.compare(PROBLEM, models, {"rain": 2, "moon": 3}, radius=lambda x: x["rain"])
     assert (found.best, found.tied) == ("rain", ["twin"])
 
 

@@ -235,3 +235,14 @@ def test_radii_that_do_not_move_the_decision_tie_exactly(method):
     tuning = er.tune_radius(shipments((100, 120)), model, radii=[0, 1, 10, 50], method=method)
     assert tuning.table.cost.nunique() == 1 and tuning.radius == 0
     assert tuning.table.promised.is_monotonic_increasing and tuning.table.promised.is_unique
+
+
+@pytest.mark.parametrize("rule", ["k-fold", "leave-one-out"])
+def test_the_risk_of_the_total_counts_the_first_stage_in_the_tail_too(rule):
+    model, held, options = fit(MODELS["ols"], slice(None)), {"stock": 300}, {"rule": rule, "subset": 4}
+    total = er.tune_radius(
+        shipments().fixed(held), model, QUERY, radii=RADII, risk=er.MeanCVaR(2, 0.8, of="total"), **options
+    )
+    dearer = er.shipment_pricing(TRANSPORT, early_cost=3 * 5, price_bounds=(100, 300)).fixed(held)
+    recourse = er.tune_radius(dearer, model, QUERY, radii=RADII, risk=RISK, **options)
+    pd.testing.assert_frame_equal(total.table, recourse.table, rtol=1e-3)

@@ -34,3 +34,12 @@ def test_convergence_ends_at_the_solutions_gap():
     assert np.nanmax(line.get_ydata()) > 1e-4 >= line.get_ydata()[-1] > 0
     with pytest.raises(ValueError, match="iteration"):
         plots.convergence({"lifted": solution}, by="minutes")
+
+
+def test_residuals_are_drawn_against_the_fit():
+    model = er.ResidualModel().fit(None, [2, 2, 4, 4], pd.DataFrame({"$a$": [78, 82, 58, 62]}))
+    ax = plots.residuals(model, "$a$")
+    assert np.allclose(ax.collections[0].get_offsets(), [[80, -2], [80, 2], [60, -2], [60, 2]])
+    assert ax.get_xlabel() == r"fitted \$a\$"
+    with pytest.raises(ValueError, match="no outcome 'b'"):
+        plots.residuals(model, "b")
