@@ -23,7 +23,7 @@ from erd3ro.planning.elasticity import Elasticity
 from erd3ro.planning.market import ROUNDING, Market
 
 JAGGED_HANDICAP = 1.25  # on the squared error
-NEAR = 2.0  # times the chosen model's squared error: a rival within it gets a second look
+NEAR = 2.0  # times the chosen model's squared error: a contender within it gets a second look
 TIE = 1e-12  # of the squared sales: perfect fits differ by rounding alone
 SIGNIFICANCE = 0.01  # strict, since a fitted spread adds noise of its own
 PROPORTIONAL = 0.7  # the power of the forecast with which errors grow: 1/2 for counts, 1 in proportion
@@ -101,9 +101,9 @@ def _errors_grow(actual: np.ndarray, predicted: np.ndarray) -> bool:
 
 
 def choose_regressor(market: Market, candidates: Sequence[Any], folds: int, most_rows: int) -> list[Choice]:
-    """The simplest candidate whose error is within one standard error of the best; then its near rivals.
+    """The simplest candidate whose error is within one standard error of the best; then its contenders.
 
-    The forest must win by more, and is no one's rival: it can predict well and still put the price on a lucky
+    The forest must win by more, and is no contender: it can predict well and still put the price on a lucky
     step. Where errors grow with the forecast, each is weighed against it, or a few large rows would decide.
     """
     sample = market.rows(market.sample(most_rows))

@@ -25,7 +25,7 @@ COUNT_MULTIPLE = 1.0  # a slow seller's errors are so large that more caution co
 COVERAGE = 0.8  # of the validation's periods, whose drift the radius must cover
 MOST_PERSISTENCE = 0.9  # correlation of neighbouring errors; at 1 the standard error would be infinite
 KEPT = 0.4  # of the expected profit. A radius that leaves less is near to making "sell nothing" safest
-COMPARED_ROWS = 1000  # on which rival models are fitted to compare their decisions
+COMPARED_ROWS = 1000  # on which contending models are fitted to compare their decisions
 BAND = (0.1, 0.9)
 TIGHT = 1e-6  # the solves' tolerance. Profit is flat at its top, so the price is far less exact than this
 LOOSE = 1e-4  # for the profit at a given price
@@ -143,7 +143,7 @@ class Study:
         return MeanCVaR(self.risk.weight, self.risk.level, of="total")
 
     def _choose(self) -> Choice:
-        """The validation's model, unless a rival that predicts as well makes a much safer decision."""
+        """The validation's model, unless another that predicts as well makes a much safer decision."""
         market, settings = self.market, self.settings
         choices = choose_regressor(market, settings.candidates, settings.folds, settings.validation_rows)
         if len(choices) == 1 or market.prices.shape[1] > 1 or are_small_counts(market.demand):
@@ -196,8 +196,8 @@ class Study:
 
     @property
     def _follows(self) -> bool:
-        """Whether the radius can move with the price. That takes a ball without a support."""
-        return len(self.market.sites) == 1 and self.settings.support != "nonnegative" and self._has_errors
+        """Whether the radius can move with the price. For several sites that would be slow to solve."""
+        return len(self.market.sites) == 1 and self._has_errors
 
     def _solvable(self, x: np.ndarray, radius: Radius) -> Radius:
         """A radius that cannot follow the price is fixed at the best price without one."""

@@ -34,7 +34,8 @@ class Job(NamedTuple):
 def plan_all(jobs: Sequence[Job]) -> list[Planned]:
     """Each job's study and its outcome in each situation, in the jobs' order."""
     watched = len(jobs) > 1 and sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    options = {"unit": "site", "delay": QUIET, "leave": False, "disable": not watched}
+    # The size is given, because tqdm shows nothing on a terminal that does not report one.
+    options = {"unit": "site", "delay": QUIET, "ncols": 79, "nrows": 24, "disable": not watched}
     try:
         return list(tqdm(_results(jobs), "Planning", len(jobs), **options))
     except BrokenExecutor as error:

@@ -34,11 +34,19 @@ def test_the_cautious_estimate_lowers_every_scenario_by_the_textbook_standard_er
     assert -result.cost == pytest.approx(price * np.minimum(stock, lowered).mean() - stock)
 
 
-def test_other_regressors_and_supports_get_a_radius_of_the_same_size():
+def test_other_regressors_get_a_radius_of_the_same_size():
     past, process = shop(line), GaussianProcessRegressor(DotProduct(), alpha=1e-2, optimizer=None)
     usual = plan(past, **OPTIONS, regressor="linear").models.radius.item()
-    for options in {"regressor": process}, {"regressor": "linear", "support": "nonnegative"}:
-        assert plan(past, **OPTIONS, **options).models.radius.item() == pytest.approx(usual, rel=0.5)
+    assert plan(past, **OPTIONS, regressor=process).models.radius.item() == pytest.approx(usual, rel=0.5)
+
+
+def test_a_support_that_no_scenario_nears_changes_nothing():
+    free, held = (
+        plan(shop(line), **OPTIONS, regressor="linear", support=support)
+        for support in ("none", "nonnegative")
+    )
+    assert held.cost == pytest.approx(free.cost, rel=1e-5)
+    assert held.models.radius.item() == pytest.approx(free.models.radius.item(), rel=1e-2)
 
 
 def test_errors_that_persist_widen_the_radius():
