@@ -12,11 +12,11 @@ from erd3ro.paper.study import markdown
 from erd3ro.views.plots import BLUE, GREEN, ORANGE
 
 RACE, SINGLE_CUT = "Table 1's sizes", "Table 1's sizes, against single-cut"
-RIVALS = {RACE: "the quicker of the extensive form and multi-cut", SINGLE_CUT: "single-cut"}
+RIVALS = {RACE: "the quickest extensive form or multi-cut", SINGLE_CUT: "the quickest single-cut"}
 
 
 def race_rows(solves: pd.DataFrame, section: str = RACE) -> list[dict]:
-    """For each size, the quicker baseline's mean time over ours, and the ratio's range over the histories."""
+    """For each size, the quickest rival's mean time over ours, and the ratio's range over the histories."""
     rows = []
     for (regressor, n), quicker in table1.speed_ups(solves).iterrows():
         mine = solves[(solves.regressor == regressor) & (solves.n == n)]
@@ -25,7 +25,7 @@ def race_rows(solves: pd.DataFrame, section: str = RACE) -> list[dict]:
         rows.append(
             {"section": section, "case": f"{regressor}, n = {n:,}", "seconds": ours.mean()}
             | {"seconds_least": ours.min(), "seconds_most": ours.max()}
-            | {"rival": table1.TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
+            | {"rival": table1.ALL_TITLES[quicker["method"]], "rival_seconds": theirs.mean()}
             | {"ratio": quicker.speed_up, "at_least": quicker.at_least}
             | {"ratio_least": (theirs / ours).min(), "ratio_most": (theirs / ours).max()}
         )
@@ -91,6 +91,8 @@ def _cells(row: dict) -> dict[str, str]:
         "fit_seconds": ("Fit (s)", ".3g"),
         "megabytes": ("Peak memory (MB)", ".0f"),
         "cost": ("Optimum", ".4f"),
+        "gap_percent": ("Our gap (%)", ".2g"),
+        "gain_percent": ("More profit (%)", ".3f"),
         "order_2": ("Order 2 (×)", ".1f"),
         "order_infinity": ("Order ∞ (×)", ".1f"),
         "standard_errors": ("2 standard errors, order ∞ (×)", ".1f"),

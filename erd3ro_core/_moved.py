@@ -54,7 +54,7 @@ PATHS = {
     "instance.evaluation": "engine.cutting.evaluation",
     "instance.groups": "engine.instance.outcome_groups",
     "instance.moves": "engine.adversary.move_search",
-    "instance.order_two": "engine.adversary.order_two",
+    "instance.order_two": "engine.adversary.mixtures",
     "instance.outlook": "engine.instance.scenario_map",
     "instance.planes": "engine.cutting.cutting_planes",
     "instance.progress": "engine.cutting.progress",

@@ -140,7 +140,7 @@ def versions(solves: pd.DataFrame) -> pd.DataFrame:
         method=rivals.method.replace(IN_THE_LIBRARY).map(TITLES),
     )
     means = rivals.pivot_table(["seconds", "iterations"], INSTANCE, ["method", "code"], sort=False)
-    return means.drop(columns=("iterations", TITLES["extensive"]))
+    return means[[column for column in means if column[:2] != ("iterations", TITLES["extensive"])]]
 
 
 def speed_ups(solves: pd.DataFrame) -> pd.DataFrame:

@@ -24,9 +24,8 @@ IN_THE_CORE: dict[str, Callable] = {
     "benders": benders.solve,
     "benders-single": partial(benders.solve, single_cut=True),
 }
-IN_THE_LIBRARY = {
-    f"library {method}": method for method in IN_THE_CORE
-}  # the same, with its guards and starting cuts
+# The same three methods, with the library's guards and starting cuts.
+IN_THE_LIBRARY = {f"library {method}": method for method in IN_THE_CORE}
 
 
 def timed_solve(
