@@ -1,21 +1,21 @@
 """Each product's demand as a function of its own price, in the form that the bound needs.
 
 That is exact if a product's demand follows no other price. It is exact too under a linear model, whose
-cross-price effects are kept beside it. For trees and networks it is a ceiling over all the other prices.
+cross-price effects are kept beside it. Otherwise it is a ceiling, which overestimates the demand.
 """
 
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
+from erd3ro.engine.shelf.ceilings import ceiling, lines_above
 from erd3ro.engine.shelf.newsvendors import Segments
 from erd3ro.engine.shelf.state import Shelf
-from erd3ro.learning.responses import Affine, Forest, Network, Response, Stack
+from erd3ro.learning.responses import Affine, Response, Smooth
 from erd3ro.learning.separation import forecast_of
 
 CELLS = 48  # of a price's range, on each of which the ceiling is one number
-MARGIN = 1e-5  # of a ceiling's size, since boosters add up their trees in single precision
+LINES = 200  # that follow a smooth curve in one price from above
 
 
 class Curves(NamedTuple):
@@ -31,13 +31,12 @@ def read_curves(shelf: Shelf) -> Curves | None:
     forecast = shelf.forecast
     if shelf.own_prices and len(shelf.ladders) == shelf.count:
         return _whole(shelf, _on_the_ladders(shelf))
-    if not forecast.scale_varies and (not shelf.own_prices or _starts_linear(shelf)):
-        response = forecast.response(*shelf.box[:, shelf.column.argsort()])
-        if isinstance(response, Affine):
-            return _of_a_linear_model(shelf, response)
-        if not shelf.own_prices and demand_only_helps(shelf):
-            return _ceilings(shelf, response)
-    return _of_own_prices(shelf) if shelf.own_prices else None
+    if shelf.own_prices and (forecast.scale_varies or not _starts_linear(shelf)):
+        return _of_own_prices(shelf)
+    response = forecast.response(*shelf.box[:, shelf.column.argsort()])
+    if isinstance(response, Affine) and not forecast.scale_varies:
+        return _of_a_linear_model(shelf, response)
+    return _ceilings(shelf, response) if _takes_a_ceiling(shelf) else None
 
 
 def _starts_linear(shelf: Shelf) -> bool:
@@ -91,16 +90,24 @@ def _alone_on_its_ladder(shelf: Shelf, j: int) -> Segments:
 
 
 def _of_own_prices(shelf: Shelf) -> Curves | None:
-    parts = _on_the_ladders(shelf) if shelf.ladders else []
+    parts, exact = _on_the_ladders(shelf) if shelf.ladders else [], True
     for j in sorted({*range(shelf.count)} - {*shelf.ladders}):
         shelf.check_time()
-        pieces = forecast_of(shelf.forecast, shelf.each == j, shelf.each == j).pieces(*shelf.box[:, j])
-        if not pieces.exact:
+        own, box = forecast_of(shelf.forecast, shelf.each == j, shelf.each == j), shelf.box[:, [j]]
+        if isinstance(response := own.response(*box), Smooth):
+            if not (_takes_a_ceiling(shelf) and response.curve.is_smooth_from(box[0])):
+                return None
+            cells, exact = _cells(shelf, j, LINES), False
+            parts.append(_under_a_ceiling(shelf, j, *cells, *lines_above(response.curve, *cells)))
+        elif (pieces := own.pieces(*box[:, 0])).exact:
+            # The part's residuals were multiplied by the fixed scale, and the shelf's are not.
+            mean, scale = np.stack([pieces.intercept.T, pieces.slope.T], axis=1)
+            parts.append(
+                _segments(j, pieces.left, pieces.right, *mean, *scale * shelf.forecast.fixed_scale[j])
+            )
+        else:
             return None
-        # The part's residuals were multiplied by the fixed scale, and the shelf's are not.
-        mean, scale = np.stack([pieces.intercept.T, pieces.slope.T], axis=1)
-        parts.append(_segments(j, pieces.left, pieces.right, *mean, *scale * shelf.forecast.fixed_scale[j]))
-    return _whole(shelf, parts)
+    return _whole(shelf, parts, exact=exact)
 
 
 def _of_a_linear_model(shelf: Shelf, response: Affine) -> Curves | None:
@@ -124,46 +131,26 @@ def _ceilings(shelf: Shelf, response: Response) -> Curves | None:
         low[:, column], high[:, column] = left, right
         if not np.isfinite(most := ceiling(response, j, low, high)).all():
             return None
-        most += MARGIN * abs(most).max()
-        parts.append(_segments(j, left, right, most, 0.0, shelf.forecast.fixed_scale[j], 0.0))
+        parts.append(_under_a_ceiling(shelf, j, left, right, most, 0 * most))
     return _whole(shelf, parts, exact=False)
 
 
-@singledispatch
-def ceiling(response: Response, outcome: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """For each box, a row of `low` and of `high`: a value that the outcome's mean does not exceed in it."""
-    return np.full(len(low), np.inf)
+def _takes_a_ceiling(shelf: Shelf) -> bool:
+    """Whether every scenario rises with the mean, and the cost falls with every scenario."""
+    forecast = shelf.forecast
+    in_proportion = (
+        forecast.scale is forecast.regressor and (forecast.residuals >= -forecast.scale_unit).all()
+    )
+    return demand_only_helps(shelf) and bool(in_proportion or not forecast.scale_varies)
 
 
-@ceiling.register
-def _of_a_stack(response: Stack, outcome: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    part, seen = response.parts[outcome]
-    return ceiling(part, 0, low[:, seen], high[:, seen])
-
-
-@ceiling.register
-def _of_a_forest(response: Forest, outcome: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Each tree gives its best leaf among those that touch the box."""
-    most, margin = np.full(len(low), float(response.base[outcome])), MARGIN * abs(high).max(axis=0)
-    for tree in response.trees:
-        touches = ((tree.lower[:, None] <= high + margin) & (low - margin <= tree.upper[:, None])).all(axis=2)
-        most += np.where(touches, tree.values[:, outcome, None], -np.inf).max(axis=0)
-    return most
-
-
-@ceiling.register
-def _of_a_network(response: Network, outcome: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Going back from the output, each ReLU is replaced by a line above or below it, as its weight needs."""
-    *hidden, (last, last_bias) = response.layers
-    ranges, least, most = [], low, high
-    for weights, bias in hidden:
-        centre, half = (least + most) / 2 @ weights.T + bias, (most - least) / 2 @ abs(weights).T
-        ranges.append((centre - half, centre + half))
-        least, most = np.maximum(ranges[-1], 0)
-    slope, level = np.tile(last[outcome], (len(low), 1)), np.full(len(low), float(last_bias[outcome]))
-    for (weights, bias), (least, most) in zip(hidden[::-1], ranges[::-1], strict=True):
-        either = (least < 0) & (most > 0)
-        share = np.divide(most, most - least, out=1.0 * (least >= 0), where=either)
-        level -= (np.maximum(slope, 0) * share * least * either).sum(axis=1)  # the chord's intercept
-        slope, level = (slope * share) @ weights, level + (slope * share) @ bias
-    return level + np.maximum(slope * low, slope * high).sum(axis=1)
+def _under_a_ceiling(
+    shelf: Shelf, j: int, left: np.ndarray, right: np.ndarray, intercept: np.ndarray, slope: np.ndarray
+) -> Segments:
+    """With these lines as the mean. If they are the scale too, they are raised clear of its floor."""
+    forecast = shelf.forecast
+    if not forecast.scale_varies:
+        return _segments(j, left, right, intercept, slope, forecast.fixed_scale[j], 0.0)
+    lowest = intercept + np.minimum(slope * left, slope * right)
+    intercept = intercept + np.maximum(forecast.scale_floor[j] - lowest, 0)
+    return _segments(j, left, right, intercept, slope, *np.array([intercept, slope]) / forecast.scale_unit[j])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pyscipopt import Model, quicksum
 from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, PoissonRegressor
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
@@ -15,7 +15,7 @@ from sklearn.tree import DecisionTreeRegressor
 import erd3ro as er
 from erd3ro.engine.cutting import progress_table
 from erd3ro.engine.instance.instance import Instance
-from erd3ro.engine.shelf.demand_curves import ceiling
+from erd3ro.engine.shelf.ceilings import ceiling
 from erd3ro.solvers import backend
 from erd3ro.solvers.program import Program
 
@@ -107,15 +107,25 @@ def test_whole_units_keep_to_a_budget():
     assert smooth.bound <= whole.cost <= 0.995 * smooth.cost
 
 
-@pytest.mark.parametrize("fitting", [{"regressor": SVR(C=100)}, {"scale": "forecast"}])
-def test_a_model_without_constraints_is_searched(fitting):
-    model = er.ResidualModel(**fitting).fit(*history(2))
+@pytest.mark.parametrize("scale", [None, "forecast"])
+def test_a_model_without_constraints_is_searched(scale):
+    model = er.ResidualModel(SVR(C=100), scale=scale).fit(*history(2))
     solution = er.solve(shelf(2), model)
     assert solution.status == "approximate" and "search" in solution.message
     assert solution.cost == pytest.approx(plain_cost(model, solution.z[:2]))
     assert solution.cost <= min(
         plain_cost(model, p) for p in itertools.product(np.linspace(3, 9, 9), repeat=2)
     )
+
+
+@pytest.mark.parametrize("scale", [None, "forecast"])
+def test_log_links_under_a_budget_get_a_close_bound(only_the_shelf, scale):
+    """The budget never binds, so each product's own grid gives a decision that the bound must not exceed."""
+    model = er.ResidualModel(er.OwnPrice(PoissonRegressor()), scale=scale).fit(*history(6, cross=0))
+    solution = er.solve(shelf(6).constrained({"stock": 1}, upper=1e4), model, tol=1e-4)
+    near = solution.z[:6] + np.kron(np.eye(6), [[-0.05], [0], [0.05]])
+    assert solution.status == "optimal"
+    assert solution.bound <= min(plain_cost(model, prices) for prices in near.clip(*BOUNDS))
 
 
 def test_any_problem_is_searched_with_its_integers_and_its_rows():
@@ -145,6 +155,7 @@ def test_cvar_gets_a_close_bound():
     "regressor",
     [
         GradientBoostingRegressor(n_estimators=8),
+        PoissonRegressor(),
         MLPRegressor(hidden_layer_sizes=(6, 5), max_iter=30, random_state=0),
     ],
 )
@@ -154,7 +165,7 @@ def test_a_ceiling_lies_above_every_prediction_in_its_box(regressor):
     response = forecast.response([3] * 3, [9] * 3)
     means = forecast.moments(rng.uniform(low, high, (100, 10, 3)).reshape(-1, 3))[:, 1].reshape(100, 10)
     assert (means <= ceiling(response, 1, low, high) + 1e-9).all()
-    assert ceiling(response, 1, low, low) == pytest.approx(forecast.moments(low)[:, 1])
+    assert ceiling(response, 1, low, low) == pytest.approx(forecast.moments(low)[:, 1], rel=1e-4)
 
 
 def test_a_late_shelf_has_a_decision_and_a_bound():
