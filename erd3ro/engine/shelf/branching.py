@@ -15,6 +15,7 @@ INHERITED = 12  # replies that a box hands on to its halves
 NEGLIGIBLE = 1e-3  # of the slack: a mixture that is in doubt by less is not cut
 NARROWEST, MIDDLE = 1e-7, (0.1, 0.9)  # of a price's size; and the part of its range in which a cut may fall
 NARROWING = 0.7  # a box whose widths shrink to this share is solved again before it is cut
+HELPER_FIRST = 0.02  # a cut in the concave helper serves every product, so it comes first by this factor
 HOPELESS = 100  # times the typical cost: a box with this bound has no feasible decision worth finding
 NUDGES = np.array([0, -1e-9, 1e-9, -1e-7, 1e-7, -1e-6, 1e-6])  # of a price's size, to get off a tree's jump
 
@@ -33,10 +34,10 @@ class Tree:
     def __init__(self, relaxation: Relaxation, search: Search) -> None:
         self.relaxation, self.shelf, self.search = relaxation, relaxation.shelf, search
         self._tickets, self.settled = itertools.count(1), np.inf
-        self._open = [(-np.inf, 0, Node(Box(self.shelf.box, self.shelf.limits)))]
+        self._open = [(-np.inf, 0, Node(relaxation.root))]
 
-    def explore(self, most_nodes: float) -> None:
-        """Until the gap is closed, no box is left to cut, or `most_nodes` have been solved."""
+    def explore(self, most_nodes: float) -> bool:
+        """Until the gap is closed, or `most_nodes` have been solved. Tells whether any box is left to cut."""
         shelf, visited = self.shelf, 0
         while self._open and not shelf.closed and visited < most_nodes:
             if visited:  # the first box is quick, and gives even a late solve its bound
@@ -47,7 +48,8 @@ class Tree:
             )
             bound, visited = max(floor, coordinator.bound), visited + 1
             halves = []
-            if mixture and bound < min(shelf.cutoff, HOPELESS * shelf.sizes.money * shelf.count):
+            hopeless = shelf.problem.offset + HOPELESS * shelf.sizes.money * shelf.count
+            if mixture and bound < (hopeless if shelf.z is None else shelf.cutoff):
                 self._look_for_a_decision(coordinator, mixture, first=visited == 1)
                 halves = self._parts(node.box, coordinator, mixture)
             for half in halves:
@@ -57,6 +59,7 @@ class Tree:
                 )
             self.settled = self.settled if halves else min(self.settled, bound)
             shelf.record(min(self.settled, self._open[0][0] if self._open else np.inf))
+        return bool(self._open) and not shelf.closed
 
     def solve(self, node: Node, elsewhere: float = np.inf) -> tuple[Coordinator, Mixture | None]:
         """The bound on one box, and the mixture unless the box is ruled out. `elsewhere` bounds the rest."""
@@ -113,14 +116,23 @@ class Tree:
         return self._halves(narrow, mixture) or [narrow] * bool(after < before)
 
     def _halves(self, box: Box, mixture: Mixture) -> list[Box]:
-        """Cut where the mixture is furthest from a decision: in a price, or in a stock of whole units."""
+        """Cut the price, whole stock or concave helper in which the mixture is furthest from a decision."""
         shelf, sizes, prices = self.shelf, self.shelf.sizes, mixture.prices
         stock = self.relaxation.stock(prices, mixture.stock).clip(*box.stock)
         below, above = shelf.neighbours(stock)
         widths = np.ptp(box.prices, axis=0) / sizes.price
         on_prices = mixture.price_variances / sizes.price**2 * (widths > NARROWEST)
         on_stock = (stock - below) * (above - stock) / sizes.stock**2
-        if max(on_prices.max(), on_stock.max()) * sizes.money <= NEGLIGIBLE * shelf.slack(mixture.cost):
+        doubt, negligible = (
+            max(on_prices.max(), on_stock.max()) * sizes.money,
+            NEGLIGIBLE * shelf.slack(mixture.cost),
+        )
+        if self.relaxation.concave:  # its chord lies (value - low)·(high - value) below it
+            (low, high), value = self.relaxation.ranges(box)[:, 0], mixture.helpers[0]
+            if (value - low) * (high - value) > max(HELPER_FIRST * doubt, negligible):
+                value = np.clip(value, *low + np.multiply(MIDDLE, high - low))
+                return [box._replace(concave=half) for half in _cut(box.concave, 0, value, value)]
+        if doubt <= negligible:
             if not self.relaxation.is_clipped or widths.max() <= NARROWEST:
                 return []
             on_prices, on_stock, prices = widths, 0 * widths, box.prices.mean(axis=0)

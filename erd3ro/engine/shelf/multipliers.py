@@ -37,7 +37,7 @@ class Helpers(NamedTuple):
 
     def best(self, charges: np.ndarray) -> np.ndarray:
         slope = self.linear + charges
-        vertex = np.where(slope > 0, -np.inf, np.inf)
+        vertex = np.where(slope + self.square * (self.lower + self.upper) > 0, -np.inf, np.inf)
         np.divide(-slope, 2 * self.square, out=vertex, where=self.square > 0)
         return vertex.clip(self.lower, self.upper)
 
@@ -73,6 +73,7 @@ class Mixture:
     replies: list[Reply]
     weights: np.ndarray
     more: np.ndarray
+    helpers: np.ndarray  # their mixed values
     cost: float
 
     @property
@@ -143,6 +144,7 @@ class Coordinator:
 
     def add(self, reply: Reply, values: np.ndarray) -> bool:
         """A block's value is at most what this reply costs it: one row of the LP for each block."""
+        values = values.clip(self._helpers.lower, self._helpers.upper)
         costs, usage = self._by_block(reply, values)
         table = np.vstack([usage / self._row_sizes[:, None], costs / self._money]).T
         new = np.array([b for b, row in enumerate(table) if (b, row.tobytes()) not in self._seen], dtype=int)
@@ -183,4 +185,6 @@ class Coordinator:
         reply = np.repeat(range(len(self.replies)), [len(own) for own in self._owners])
         weights[reply, np.concatenate(self._owners)] = duals[len(self._endless) :]
         more[self._endless] = duals[: len(self._endless)] * self._stock_units
-        return Mixture([*self.replies], (weights / weights.sum(axis=0))[:, self._group], more, cost)
+        weights /= weights.sum(axis=0)
+        helpers = (weights[:, len(self._starts) :] * self.helper_values).sum(axis=0)
+        return Mixture([*self.replies], weights[:, self._group], more, helpers, cost)

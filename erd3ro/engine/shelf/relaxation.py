@@ -3,7 +3,8 @@
 Under a linear model, other prices add x = cross·p to a product's demand. Shift its stock by x too, and its
 cost is that of a product without cross-price effects, plus margin(p)·x. Those last terms add up to a
 quadratic in the prices. Squares of the prices are moved from the products to it, until it is convex: a sum
-of squares of helper variables, which rows tie to the prices.
+of squares of helper variables, which rows tie to the prices. If the first helper is left concave, far less
+needs to be moved, but its range must then be cut by branching.
 """
 
 from copy import copy
@@ -21,21 +22,36 @@ FLATTEST = 1e-2  # of a product's typical cost: a lower curvature in its own pri
 
 
 class Box(NamedTuple):
-    """A row of lower and a row of upper bounds, for the prices and for the stocks."""
+    """A row of lower and a row of upper bounds, for the prices, the stocks and the concave helpers."""
 
     prices: np.ndarray
     stock: np.ndarray
+    concave: np.ndarray
 
 
 class Relaxation:
     """Its rows are, in order: the problem's, the helpers' of the quadratic, the radius's, and the stocks'."""
 
-    def __init__(self, shelf: Shelf, curves: Curves) -> None:
-        self.shelf, self.curves, self.vendors = shelf, curves, copy(shelf.vendors)
-        self.factor = np.empty((0, shelf.count))  # the convex quadratic is |factor @ prices|²
+    def __init__(self, shelf: Shelf, curves: Curves, concave: int = 0) -> None:
+        self.shelf, self.curves, self.vendors, self.concave = shelf, curves, copy(shelf.vendors), concave
+        self.factor = np.empty((0, shelf.count))  # the quadratic is Σ sign · (factor @ prices)²
         if curves.cross is not None:
             self._take_out_cross_effects(curves.cross)
         self._slope_rows = _slope_rows(shelf) if shelf.radius else (np.empty(0), np.empty((0, shelf.count)))
+
+    @property
+    def root(self) -> Box:
+        return Box(self.shelf.box, self.shelf.limits, _image(self.factor[: self.concave], self.shelf.box))
+
+    @property
+    def signs(self) -> np.ndarray:
+        return np.where(np.arange(len(self.factor)) < self.concave, -1.0, 1.0)
+
+    def ranges(self, box: Box) -> np.ndarray:
+        """Of the quadratic's helpers."""
+        ranges = _image(self.factor, box.prices)
+        ranges[:, : self.concave] = ranges[:, : self.concave].clip(*box.concave)
+        return ranges
 
     @property
     def is_clipped(self) -> bool:
@@ -52,8 +68,7 @@ class Relaxation:
             stock = charged.best_stock(demand)
             return Reply(demand.price, stock, vendors.cost(demand, stock))
 
-        low, high = _image(self.factor, box.prices)
-        helpers = np.array([0 * low, 1 + 0 * low, low, high])
+        helpers = np.array([0 * self.signs, self.signs, *self.ranges(box)])
         if shelf.radius:  # the paper's λ
             helpers = np.column_stack([helpers, [shelf.radius, 0, 0, shelf.slopes(box.prices).max()]])
         return Coordinator(self._ties(box), reply, shelf.sizes, shelf.least_charges, Helpers(*helpers))
@@ -69,7 +84,7 @@ class Relaxation:
     def multipliers_at(self, prices: np.ndarray, count: int) -> np.ndarray:
         """Those that put the quadratic's tangent at these prices, and charge for no other row."""
         multipliers, first = np.zeros(count), len(self.shelf.ties.constant)
-        multipliers[first : first + len(self.factor)] = 2 * self.factor @ prices
+        multipliers[first : first + len(self.factor)] = 2 * self.signs * (self.factor @ prices)
         return multipliers
 
     def stock(self, prices: np.ndarray, shifted: np.ndarray) -> np.ndarray:
@@ -93,9 +108,12 @@ class Relaxation:
             ** 0.5
         )
         values, vectors = np.linalg.eigh((quadratic + quadratic.T) / 2 / np.outer(root, root))
-        self.factor = (np.sqrt(values - values[0]) * vectors).T[values > values[0]] * root
+        moved = values[self.concave]
+        self.factor = (np.sqrt(abs(values - moved)) * vectors).T[
+            np.arange(shelf.count) != self.concave
+        ] * root
         terms[1] += margin[0] @ cross
-        terms[2] += values[0] * root**2
+        terms[2] += moved * root**2
         self.vendors.terms = terms
 
     def _vendors_in(self, box: Box) -> Newsvendors:

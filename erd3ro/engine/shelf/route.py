@@ -12,7 +12,7 @@ from erd3ro.engine.recourse.costs import first_stage_cost, recourse_costs
 from erd3ro.engine.shelf.branching import Node, Tree
 from erd3ro.engine.shelf.demand_curves import Curves, read_curves
 from erd3ro.engine.shelf.products import NoShelf
-from erd3ro.engine.shelf.relaxation import Box, Relaxation
+from erd3ro.engine.shelf.relaxation import Relaxation
 from erd3ro.engine.shelf.search import Search
 from erd3ro.engine.shelf.state import Shelf
 from erd3ro.engine.verification import DIGITS, SAME_PIECE
@@ -26,6 +26,7 @@ from erd3ro_core.risk import MeanCVaR
 FEW_PRODUCTS, FEW_NODES = 4, 30  # so few are left to the general routes if so many boxes prove nothing
 MOST_REWEIGHTINGS, PATIENCE = 200, 20  # under CVaR: rounds in all, and rounds that may gain little
 FEW_REWEIGHTINGS = 4  # for few products, which the general routes can prove
+CONVEX_NODES = 12  # boxes in which a convex quadratic gets its chance
 LITTLE = 0.05  # of the open gap
 SAME_COST = 1e-9  # of the typical cost: the closed form and the second-stage LP agree this closely
 NO_PROOF = "The cost is true, and so is any bound, but a better decision may exist."
@@ -94,7 +95,15 @@ def _search_and_bound(shelf: Shelf, most_nodes: float) -> None:
         if shelf.risk.weight:
             _reweigh(shelf, search, curves)
         elif curves:
-            Tree(Relaxation(shelf, curves), search).explore(most_nodes)
+            _branch(shelf, search, curves, most_nodes)
+
+
+def _branch(shelf: Shelf, search: Search, curves: Curves, most_nodes: float) -> None:
+    """A convex quadratic often closes the gap in a few boxes. If not, start again with a tighter one."""
+    first = most_nodes if curves.cross is None else min(most_nodes, CONVEX_NODES)
+    if Tree(Relaxation(shelf, curves), search).explore(first) and first < most_nodes:
+        search.thoroughly(restarts=0)  # the relaxation's own decisions are poor while it is loose
+        Tree(Relaxation(shelf, curves, concave=1), search).explore(most_nodes - first)
 
 
 def _can_be_listed(shelf: Shelf) -> bool:
@@ -120,9 +129,8 @@ def _reweigh(shelf: Shelf, search: Search, curves: Curves | None) -> None:
         weights = weights + step * (shelf.risk.weights(worst, mass) - weights)
         shelf.reweigh(weights)
         if curves:
-            coordinator, mixture = Tree(Relaxation(shelf, curves), search).solve(
-                Node(Box(shelf.box, shelf.limits))
-            )
+            relaxation = Relaxation(shelf, curves)
+            coordinator, mixture = Tree(relaxation, search).solve(Node(relaxation.root))
             shelf.record(coordinator.bound)
             if not mixture:
                 return

@@ -15,6 +15,7 @@ from sklearn.tree import DecisionTreeRegressor
 import erd3ro as er
 from erd3ro.engine.cutting import progress_table
 from erd3ro.engine.instance.instance import Instance
+from erd3ro.engine.shelf import route
 from erd3ro.engine.shelf.ceilings import ceiling
 from erd3ro.solvers import backend
 from erd3ro.solvers.program import Program
@@ -67,6 +68,19 @@ def test_a_budget_and_a_radius_give_the_papers_optimum():
     ours, papers = (er.solve(problem, model, radius=4, method=m, tol=1e-5) for m in ("auto", "benders"))
     assert ours.status == papers.status == "optimal" and ours.cost == pytest.approx(papers.cost, rel=2e-5)
     assert ours.multiplier == pytest.approx(ours.z[:2].max() - 0.5)
+
+
+def test_a_concave_helper_gives_the_same_optimum(monkeypatch, only_the_shelf):
+    problem, model = (
+        shelf(5).constrained({"stock": UNIT_COST}, upper=120),
+        er.ResidualModel().fit(*history(5, cross=6)),
+    )
+    solutions = []
+    for convex_nodes in np.inf, 0:
+        monkeypatch.setattr(route, "CONVEX_NODES", convex_nodes)
+        solutions.append(er.solve(problem, model, tol=1e-4))
+    assert {each.status for each in solutions} == {"optimal"}
+    assert max(each.bound for each in solutions) <= min(each.cost for each in solutions)
 
 
 def test_twenty_products_written_in_a_modelling_tool_are_proved(only_the_shelf):
