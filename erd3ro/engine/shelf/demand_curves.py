@@ -39,6 +39,14 @@ def read_curves(shelf: Shelf) -> Curves | None:
     return _ceilings(shelf, response) if _takes_a_ceiling(shelf) else None
 
 
+def with_the_best_neighbours(shelf: Shelf, curves: Curves) -> Curves:
+    """A ceiling on a linear model: each product gets the most that the other prices can add to its demand."""
+    assert curves.cross is not None
+    mean = curves.segments.mean.copy()
+    mean[0] += (curves.cross * shelf.box[:, None]).max(axis=0).sum(axis=1)[curves.segments.product]
+    return Curves(curves.segments._replace(mean=mean), exact=False)
+
+
 def _starts_linear(shelf: Shelf) -> bool:
     """Linear own-price models are read all at once. Others are read one by one, within the time limit."""
     first = shelf.each == 0

@@ -10,7 +10,7 @@ from erd3ro.engine.cutting.progress import LEAST_GAP, Progress, TimeUp
 from erd3ro.engine.instance.scenario_map import MOST_GRID_POINTS
 from erd3ro.engine.recourse.costs import first_stage_cost, recourse_costs
 from erd3ro.engine.shelf.branching import Node, Tree
-from erd3ro.engine.shelf.demand_curves import Curves, read_curves
+from erd3ro.engine.shelf.demand_curves import Curves, demand_only_helps, read_curves, with_the_best_neighbours
 from erd3ro.engine.shelf.products import NoShelf
 from erd3ro.engine.shelf.relaxation import Relaxation
 from erd3ro.engine.shelf.search import Search
@@ -103,6 +103,8 @@ def _branch(shelf: Shelf, search: Search, curves: Curves, most_nodes: float) -> 
     first = most_nodes if curves.cross is None else min(most_nodes, CONVEX_NODES)
     if Tree(Relaxation(shelf, curves), search).explore(first) and first < most_nodes:
         search.thoroughly(restarts=0)  # the relaxation's own decisions are poor while it is loose
+        if demand_only_helps(shelf):  # close where a tight budget drives the prices to their upper bounds
+            Tree(Relaxation(shelf, with_the_best_neighbours(shelf, curves)), search).explore(1)
         Tree(Relaxation(shelf, curves, concave=1), search).explore(most_nodes - first)
 
 

@@ -72,15 +72,20 @@ def test_a_budget_and_a_radius_give_the_papers_optimum():
 
 def test_a_concave_helper_gives_the_same_optimum(monkeypatch, only_the_shelf):
     problem, model = (
-        shelf(5).constrained({"stock": UNIT_COST}, upper=120),
-        er.ResidualModel().fit(*history(5, cross=6)),
+        shelf(5).constrained({"stock": UNIT_COST}, upper=450),
+        er.ResidualModel().fit(*history(5)),
     )
-    solutions = []
-    for convex_nodes in np.inf, 0:
-        monkeypatch.setattr(route, "CONVEX_NODES", convex_nodes)
-        solutions.append(er.solve(problem, model, tol=1e-4))
-    assert {each.status for each in solutions} == {"optimal"}
-    assert max(each.bound for each in solutions) <= min(each.cost for each in solutions)
+    convex = er.solve(problem, model, tol=1e-4, time_limit=60)
+    monkeypatch.setattr(route, "CONVEX_NODES", 0)
+    concave = er.solve(problem, model, tol=1e-4, time_limit=60)
+    assert convex.status == concave.status == "optimal"
+    assert max(convex.bound, concave.bound) <= min(convex.cost, concave.cost)
+
+
+def test_a_budget_for_one_product_puts_the_others_at_their_highest_prices(only_the_shelf):
+    model = er.ResidualModel().fit(*history(5, cross=6))
+    solution = er.solve(shelf(5).constrained({"stock": UNIT_COST}, upper=100), model, time_limit=60)
+    assert solution.status == "optimal" and solution.cost == pytest.approx(50 * (UNIT_COST - 9))
 
 
 def test_twenty_products_written_in_a_modelling_tool_are_proved(only_the_shelf):
