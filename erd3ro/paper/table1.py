@@ -140,7 +140,8 @@ def versions(solves: pd.DataFrame) -> pd.DataFrame:
         method=rivals.method.replace(IN_THE_LIBRARY).map(TITLES),
     )
     means = rivals.pivot_table(["seconds", "iterations"], INSTANCE, ["method", "code"], sort=False)
-    return means[[column for column in means if column[:2] != ("iterations", TITLES["extensive"])]]
+    columns = itertools.product(["seconds", "iterations"], TITLES.values(), ["core", "library"])
+    return means[[c for c in columns if c in means and c[:2] != ("iterations", TITLES["extensive"])]]
 
 
 def speed_ups(solves: pd.DataFrame) -> pd.DataFrame:

@@ -77,7 +77,9 @@ def timed_solve(
 
 def _in_the_library(case: CaseStudy, setting: Setting, method: str, model: er.ResidualModel) -> Callable:
     problem = case.problem((0, setting.price_cap))
-    return partial(er.solve, problem, model, setting.x, method=IN_THE_LIBRARY.get(method, method))
+    return partial(
+        er.solve, problem, model, setting.x, method=IN_THE_LIBRARY.get(method, method), progress=False
+    )
 
 
 def _in_the_core(case: CaseStudy, setting: Setting, method: str, model: er.ResidualModel) -> Callable:

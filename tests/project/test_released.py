@@ -12,6 +12,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,12 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 
+import erd3ro
 import erd3ro_core as er
 from erd3ro.cli import main
 from erd3ro.runs.manifest import read_manifest
 from erd3ro.runs.store import Store
+from erd3ro_core import _moved
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
@@ -73,6 +76,17 @@ def test_what_the_notebooks_and_the_manual_imported_loads_without_a_warning():
 def test_an_old_path_gives_the_same_object_as_the_new():
     for old, new in ("erd3ro_core.runs:Run", "erd3ro.runs:Run"), ("erd3ro_core:Plan", "erd3ro.planning:Plan"):
         assert pkgutil.resolve_name(old) is pkgutil.resolve_name(new)
+
+
+@pytest.mark.parametrize("path", _moved.PATHS)
+def test_every_forwarded_path_leads_somewhere(path):
+    import_module(f"erd3ro_core.{path}")
+
+
+def test_the_old_names_are_the_librarys_even_after_a_module_of_that_name_is_imported():
+    for module in "solve", "worst_case":
+        import_module(f"erd3ro_core.{module}")
+    assert all(getattr(er, name) is getattr(erd3ro, name) for name in er.__all__) and callable(er.solve)
 
 
 @pytest.fixture(params=["as stored", "stored again"])
