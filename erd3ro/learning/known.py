@@ -13,10 +13,18 @@ from .tables import Table
 
 
 class KnownRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """`function` maps rows of features [X, Z] to mean outcomes, and fitting learns nothing.
+    """A formula for the mean outcomes, in place of a regression. Fitting it learns nothing.
 
-    `affine=True` declares it affine in the decisions at any fixed covariates, which makes solves exact.
+    Parameters
+    ----------
+    function : callable
+        Takes a table with the columns of X and then of Z, and returns the mean outcomes for each row.
+    affine : bool
+        Declares that at any fixed covariates the formula is a constant plus a multiple of each decision.
+        A solve can then prove its answer. The claim is checked at a few points.
 
+    Examples
+    --------
     >>> truth = er.KnownRegression(lambda rows: 100 - 10 * rows[:, -1], affine=True)
     >>> er.ResidualModel(truth).fit(None, [2, 4], [83, 59]).residuals_.ravel()
     array([ 3., -1.])

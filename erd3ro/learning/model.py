@@ -38,17 +38,41 @@ class _Options(NamedTuple):
 class ResidualModel(ShowsFit):
     """A regression of the outcomes Y on covariates X and decisions Z, with its residuals as scenarios.
 
-    regressor: any scikit-learn regressor; it is cloned, and fitted on the raw columns [X, Z]. OLS if None.
-    support: (lower, upper), a box for the outcomes; each side is a number, one an outcome, a mapping by
-        name, or None. Scenarios are projected onto it, and the ball stays on it unless `projection_only`.
-    residuals: "in-sample", or "jackknife" for each row's residual from a fit without it. That is in
-        closed form for OLS and the kernel, and by `folds` folds for the rest.
-    scale: for errors whose size varies. "forecast" makes them proportional to it. A regressor is fitted to
-        the absolute residuals, on X (`scale_on="covariates"`) or [X, Z] (`"all"`, for one decision).
+    A scenario at covariates x and decisions z is the regression's forecast there, plus one past residual.
 
-    After `fit`: `regressor_`, `scale_`, `residuals_` (divided by their scale), their `probabilities_`,
-    and `n_skipped_`, the number of rows that have no residual.
+    Parameters
+    ----------
+    regressor : scikit-learn regressor, optional
+        A copy is fitted on the columns of X and Z, with no scaling. The default is ordinary least squares.
+        A `FrozenEstimator`, or a native XGBoost or LightGBM booster, is used as it was trained.
+    support : (lower, upper), optional
+        The range of the outcomes. Each side is a number, one number for each outcome, a mapping by name, or
+        None. Scenarios outside it are moved to its edge, and the ball holds only distributions inside it.
+    projection_only : bool
+        Move the scenarios into the support, but let the ball leave it. That is quicker, and more cautious.
+    residuals : {"in-sample", "jackknife"}
+        "jackknife" takes each row's residual from a fit without that row. Use it for a flexible regressor.
+    folds : int
+        How many refits a jackknife takes, for regressors other than least squares and the kernel.
+    scale : "forecast" or scikit-learn regressor, optional
+        For errors whose size varies. "forecast" makes them proportional to the forecast. A regressor is
+        fitted to the absolute residuals.
+    scale_on : {"covariates", "all"}
+        Whether that second regressor sees X alone, or X and Z.
 
+    Attributes
+    ----------
+    regressor_, scale_ : estimator or None
+        The fitted regressors.
+    residuals_ : numpy.ndarray
+        A row for each scenario and a column for each outcome. With a scale, they are divided by it.
+    probabilities_ : numpy.ndarray
+        Of the scenarios.
+    n_skipped_ : int
+        The number of rows that gave no residual.
+
+    Examples
+    --------
     >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])  # X, prices, demands
     >>> model.scenarios(z=3).round(6).ravel(), model.standard_error(z=3).round(2)
     (array([68., 72., 68., 72.]), array([1.41]))
@@ -74,9 +98,32 @@ class ResidualModel(ShowsFit):
         self.scale_on = scale_on
 
     def fit(self, X: Data | None, Z: Data | None, Y: Data, sample_weight: ArrayLike | None = None) -> Self:
-        """X, Z and Y are arrays or dataframes with a row an observation. Rows of weight 0 are dropped.
+        """Fit the regression, and keep its residuals.
 
-        X and Z may be None; with both None the scenarios are Y itself.
+        Each table has a row for each observation. It may be an array, or a dataframe from pandas, polars or
+        the like. Named columns are matched by name wherever they are given again.
+
+        Parameters
+        ----------
+        X : table or None
+            The covariates. They may hold labels and missing values, if the regressor takes those.
+        Z : table or None
+            The decisions that influenced the outcomes. If X and Z are both None, the scenarios are Y itself.
+        Y : table
+            The outcomes.
+        sample_weight : array, optional
+            Weights for the regression, which also become the scenarios' probabilities. Rows of weight 0 are
+            dropped.
+
+        Returns
+        -------
+        ResidualModel
+            This model.
+
+        Examples
+        --------
+        >>> er.ResidualModel().fit(None, None, [40, 60], sample_weight=[1, 3]).probabilities_
+        array([0.25, 0.75])
         """
         numeric = all(part is None or type(part) in (str, *NUMERIC) for part in (self.regressor, self.scale))
         data = Observations.read(X, Z, Y, sample_weight, as_given=not numeric)
@@ -87,25 +134,102 @@ class ResidualModel(ShowsFit):
         return self
 
     def predict(self, X: Data | None = None, Z: Data | None = None) -> np.ndarray:
-        """The mean outcomes, a row for each row of X and Z; NaN where the regressor has no prediction."""
+        """Forecast the mean outcomes.
+
+        Parameters
+        ----------
+        X, Z : table, optional
+            Covariates and decisions, with the columns that `fit` was given. Z may also be a `Solution`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each of theirs, and a column for each outcome. NaN where there is no prediction.
+
+        Examples
+        --------
+        >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])
+        >>> model.predict(None, [3, 5]).round(6).ravel()
+        array([70., 50.])
+        """
         data = self.observations
         if self.regressor_ is None:
             return (self.probabilities_ @ self.residuals_)[None]
         return predict(self.regressor_, data.match(X, Z))
 
     def scenarios(self, x: Row | None = None, z: Row | None = None) -> np.ndarray:
-        """One scenario a residual, at covariates `x` and the influencing decisions `z`."""
+        """List the outcomes that may follow a decision: the forecast plus each residual.
+
+        Parameters
+        ----------
+        x : sequence, mapping or one-row table, optional
+            The covariates.
+        z : sequence, mapping, one-row table or Solution, optional
+            A value for each column of Z. From a solution, the decisions that are those columns are taken.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each scenario, and a column for each outcome.
+
+        Raises
+        ------
+        NoPrediction
+            If the regressor has none there, as when no row is within a kernel's bandwidth.
+
+        Examples
+        --------
+        >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])
+        >>> model.scenarios(z=5).round(6).ravel()
+        array([48., 52., 48., 52.])
+        """
         return self.forecast(x).scenarios(self._data.match_decisions(z))
 
     def standard_error(self, x: Row | None = None, z: Row | None = None) -> np.ndarray:
-        """Of the forecast mean at (x, z), one for each outcome; NaN where there is no prediction.
+        """Estimate how far the forecast would move if another history were collected.
 
-        It measures how far another sample would move the forecast. It cannot see a regressor's bias.
+        It cannot see that a regressor is wrong, as a straight line through curved demand is. It warns if the
+        history never varied in the direction of this x and z.
+
+        Parameters
+        ----------
+        x : sequence, mapping or one-row table, optional
+            The covariates.
+        z : sequence, mapping, one-row table or Solution, optional
+            A value for each column of Z. From a solution, the decisions that are those columns are taken.
+
+        Returns
+        -------
+        numpy.ndarray
+            One for each outcome. NaN where there is no prediction.
+
+        Examples
+        --------
+        >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])
+        >>> model.standard_error(z=6).round(2)
+        array([4.47])
         """
         return self.forecast(x).standard_errors(self._data.match_decisions(z)[None])[0]
 
     def forecast(self, x: Row | None = None) -> Forecast:
-        """The model with its covariates fixed, which is all that a solve needs of it."""
+        """Fix the covariates, which leaves all that a solve needs of the model.
+
+        Parameters
+        ----------
+        x : sequence, mapping or one-row table, optional
+            The covariates.
+
+        Returns
+        -------
+        Forecast
+            The scenarios as a function of the decisions alone.
+
+        Examples
+        --------
+        >>> model = er.ResidualModel().fit(None, [2, 2, 4, 4], [78, 82, 58, 62])
+        >>> model.forecast().n_decisions
+        1
+        """
         data = self.observations
         row, k = data.match_covariates(x), data.z.width
         unit = self._scale.unit(self.regressor_)

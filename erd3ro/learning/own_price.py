@@ -19,8 +19,21 @@ ANY_FEATURES = {"dtype": None, "ensure_all_finite": False}  # text and gaps are 
 class OwnPrice(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Fit a copy of `regressor` for each outcome j, on the covariates and decision j alone.
 
-    With d outcomes, the last d features are the decisions, in the order of the outcomes.
+    Use it for products whose demand does not depend on each other's prices. Column j of Z belongs to
+    column j of Y. Outside a `ResidualModel`, the decisions are the last columns of the features.
 
+    Parameters
+    ----------
+    regressor : scikit-learn regressor
+        What to fit for each outcome.
+
+    Attributes
+    ----------
+    estimators_ : list
+        The fitted copies, in the order of the outcomes.
+
+    Examples
+    --------
     >>> from sklearn.linear_model import LinearRegression
     >>> prices, demands = [[2, 5], [3, 3], [4, 4]], [[80, 25], [70, 35], [60, 30]]
     >>> er.OwnPrice(LinearRegression()).fit(prices, demands).predict([[5, 2]]).round()

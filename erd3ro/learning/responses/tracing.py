@@ -60,7 +60,7 @@ class Traced:
         """log(value + rate·z_i) = log(value) + log(1 + z_i / base),  if that base is value / rate."""
         if self.bases is None or not np.any(self.slope):
             return Traced(np.log(float(self)))
-        (i,), k = np.flatnonzero(self.slope), len(self.bases)
+        (i,), k = np.flatnonzero(self.slope).tolist(), len(self.bases)
         if not (i < k and self.value > 0 and abs(self.slope[i] * self.bases[i] / self.value - 1) <= ROUNDING):
             raise TypeError("not the logarithm of a decision")
         return Traced(np.log(self.value), np.eye(1, 2 * k, k + i)[0], self.bases)
