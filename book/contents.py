@@ -28,6 +28,7 @@ PARTS = {
         "docs/interface.md",
         "docs/api.md",
         "docs/methods.md",
+        "docs/adversary.md",
         "docs/*",
         "CONTRIBUTING.md",
     ],
