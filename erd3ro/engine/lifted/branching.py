@@ -36,7 +36,7 @@ class Box:
     cuts: Cuts = field(compare=False)
 
 
-def solve_by_branching(progress: Progress, curves: Curves) -> bool:
+def branch_on_prices(progress: Progress, curves: Curves) -> bool:
     """False if the cuts bound no box, as when a price multiplies a decision of either sign and any size."""
     search = _Search(progress, curves)
     if np.isinf(search.sides[:, search.products.entries]).all(axis=0).any():

@@ -7,7 +7,7 @@ import numpy as np
 from erd3ro.engine.cutting.progress import Progress
 from erd3ro.engine.instance.nonconvexity import pivots
 from erd3ro.engine.instance.scenario_map import MOST_GRID_POINTS
-from erd3ro.engine.lifted.branching import solve_by_branching
+from erd3ro.engine.lifted.branching import branch_on_prices
 from erd3ro.engine.lifted.coupling import NoFiniteRange
 from erd3ro.engine.lifted.curved_path import CurvedPath
 from erd3ro.engine.lifted.one_price import follow
@@ -32,7 +32,7 @@ def solve_on_curve(progress: Progress) -> bool:
         with suppress(NoFiniteRange):
             follow(progress, CurvedPath(instance, curves, progress.tol))
             return True
-    return solve_by_branching(progress, curves)
+    return branch_on_prices(progress, curves)
 
 
 def _curves(progress: Progress) -> Curves | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
@@ -15,7 +15,7 @@ from .affine import Affine, read_linear
 from .opaque import Opaque
 from .registry import Response, reads
 
-STAGES = np.array([0.25, 0.5, 0.75, 1.0])  # four halve the error bound of one, and more gain little
+STAGES = np.array([0, 0.2, 0.4, 0.65, 1])  # the first is the centre itself
 
 
 @dataclass(frozen=True)
@@ -70,37 +70,49 @@ class Curve(Response):
     def expand(self, low: np.ndarray, high: np.ndarray) -> Expansion:
         """On each of the boxes, which are the rows of `low` and `high`.
 
-        By Taylor's theorem, f(δ) = f(0) + gradient·δ + ∫ (1 - t) δ·H(tδ)·δ dt  over t in [0, 1]. Up to each
-        of the STAGES of t, the second derivatives H are enclosed on the box shrunk to that share.
+        By Taylor's theorem  f(δ) = quadratic(δ) + ∫ (1 - t)²/2 · D(tδ)[δ, δ, δ] dt  over t in [0, 1]. Up to
+        each of the STAGES of t, the third derivatives D are enclosed on the box shrunk to that share.
         """
-        centre, half = (low + high) / 2, (high - low) / 2
-        reaches = (STAGES[:, None, None] * half).reshape(-1, low.shape[1])
-        centres = np.tile(centre, (len(STAGES), 1))
-        nested = self._ranges(np.maximum(centres - reaches, low.min(axis=0)), centres + reaches)
-        least, most, *hessian = (a.reshape(len(a), len(STAGES), len(low), *a.shape[2:]) for a in nested)
-        weights = np.diff(STAGES - STAGES**2 / 2, prepend=0)
-        middle, radius = (np.einsum("t,jtbil,bi,bl->jbil", weights, part, half, half) for part in hessian)
-        value = self(centre).T
-        growth = np.where(self.linked[:, None], value - self.level[:, None], 1)[..., None]
-        gradient = growth * (self.slope[:, None] + self.on_logs[:, None] / self._arguments(centre)) * half
-        return Expansion(value, gradient, middle, radius.sum(axis=(2, 3)), least[:, -1], most[:, -1])
+        centre, half, k = (low + high) / 2, (high - low) / 2, low.shape[1]
+        reaches = STAGES[:, None, None] * half
+        boxes = (np.clip(centre + sign * reaches, low, high).reshape(-1, k) for sign in (-1, 1))
+        found = self._ranges(*boxes, np.tile(half, (len(STAGES), 1)))
+        least, most, first, second, *third = (a.reshape(len(a), len(STAGES), -1, *a.shape[2:]) for a in found)
+        weights = np.diff(-((1 - STAGES) ** 3) / 6, prepend=-1 / 6)
+        cubic, doubt = (np.einsum("t,jtb...->jb...", weights, part) for part in third)
+        # The best line for δ_i³ is ¾·δ_i, within ¼. For δ_i²·δ_l it is ½·δ_l, within ½.
+        cubes, squares = (
+            np.einsum("...iii->...i", cubic),
+            3 * np.einsum("...iil->...il", cubic) * (1 - np.eye(k)),
+        )
+        gradient = first[:, 0] + 0.75 * cubes + squares.sum(axis=2) / 2
+        saved = 0.75 * abs(cubes).sum(axis=2) + abs(squares).sum(axis=(2, 3)) / 2
+        error = (abs(cubic) + doubt).sum(axis=(2, 3, 4)) - saved
+        return Expansion(least[:, 0], gradient, second[:, 0] / 2, error, least[:, -1], most[:, -1])
 
-    def _ranges(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
-        """On each box: the least and the greatest value, and the middle and radius of the second derivatives.
+    def _ranges(self, low: np.ndarray, high: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, ...]:
+        """On each box, with derivatives per `step`: the least and the greatest value, the middles of the
+        first three derivatives, and the radius of the third.
 
         η is a sum of one term a decision, each with at most one turning point and with monotone derivatives.
-        So the range of each factor of  exp(η)·(η_i·η_l + η_il)  is known exactly.
+        So the range of each factor in the derivatives of exp(η) is known exactly.
         """
         turn = -self.on_logs / np.where(self.slope != 0, self.slope, np.inf) - self.shifts
         terms = np.array([self._terms(z) for z in (low, high, np.clip(turn[:, None], low, high))])
         least, most = self._from_terms(terms.min(axis=0)), self._from_terms(terms.max(axis=0))
         level, linked, on_logs = self.level[:, None], self.linked[:, None], self.on_logs[:, None]
-        ends = np.array([self._arguments(low), self._arguments(high)])
-        first = np.array(_Span.of(*self.slope[:, None] + on_logs / ends)) * linked[..., None]
-        second = np.array(_Span.of(*-on_logs / ends**2))[..., None] * np.eye(low.shape[1])
-        inner = np.array(_Span(*first[..., None]).times(_Span(*first[..., None, :]))) + second
-        growth = _Span.of(*np.where(linked, [least - level, most - level], 1)[..., None, None])
-        return least, most, *growth.times(_Span(*inner))
+        rates, eye = step / np.array([self._arguments(low), self._arguments(high)]), np.eye(low.shape[1])
+        one = _span(self.slope[:, None] * step + on_logs * rates)  # η's derivatives, along each decision
+        two = _span(-on_logs * rates**2)[..., None] * eye
+        three = _span(2 * on_logs * rates**3)[..., None, None] * eye * eye[:, None]
+        outer = one * linked[..., None]  # the terms that only exp adds
+        square = _times(outer[..., None], outer[..., None, :])
+        mixed = _times(two[..., None], outer[..., None, None, :])
+        three = three + _times(square[..., None], outer[..., None, None, :])
+        three = three + mixed + mixed.swapaxes(-1, -2) + mixed.swapaxes(-1, -3)
+        growth = _span(np.where(linked, [least - level, most - level], 1))[..., None]
+        first, second = growth[0] * one[0], growth[0, ..., None] * (square + two)[0]
+        return least, most, first, second, *_times(growth[..., None, None], three)
 
     def _arguments(self, z: np.ndarray) -> np.ndarray:
         """Outcomes × points × decisions: what the logarithm is taken of, and 1 where there is none."""
@@ -114,19 +126,13 @@ class Curve(Response):
         return self.level[:, None] + np.exp(eta, out=eta, where=self.linked[:, None])
 
 
-class _Span(NamedTuple):
-    """The intervals  middle ± radius."""
+def _span(ends: np.ndarray) -> np.ndarray:
+    """Intervals as their middles and then their radii."""
+    return np.array([ends[0] + ends[1], abs(ends[0] - ends[1])]) / 2
 
-    middle: np.ndarray
-    radius: np.ndarray
 
-    @classmethod
-    def of(cls, one_end: np.ndarray, other_end: np.ndarray) -> _Span:
-        return cls((one_end + other_end) / 2, abs(one_end - other_end) / 2)
-
-    def times(self, other: _Span) -> _Span:
-        radius = abs(self.middle) * other.radius + self.radius * (abs(other.middle) + other.radius)
-        return _Span(self.middle * other.middle, radius)
+def _times(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.array([one[0] * other[0], abs(one[0]) * other[1] + one[1] * (abs(other[0]) + other[1])])
 
 
 @dataclass(frozen=True)
