@@ -102,11 +102,8 @@ def _local_cut(
     # The following rule loses here. The constant one loses here too, and more where the pinned rooms grow.
     gained = [(gains * r.scale[:, None] * (r.pinned * room + r.free)).sum(axis=1) for r in rules]
     forgone = (gains * following.pinned * (room_range[1] - room)).sum(axis=1) / 2
-    toll = (
-        plan.multiplier
-        * plan.mass
-        * (following.spent - np.linalg.norm(plan.shifts, ball.norm, axis=1) ** min(ball.order, 2))
-    )
+    planned = np.linalg.norm(plan.shifts, ball.norm, axis=1) ** min(ball.order, 2)  # at order ∞, λ is 0
+    toll = plan.multiplier * plan.mass * (following.spent - planned)
     follows = (following.scale > 0) & (gained[0] - toll >= gained[1] - forgone)
     rule = _Rule(*(np.where(follows, a.T, b.T).T for a, b in zip(*rules, strict=True)))
     moves = rule.scale[:, None] * (rule.pinned * room + rule.free)

@@ -94,9 +94,8 @@ def _solve(node: _Node, route: Callable[[Progress], None]) -> None:
         if not node.best or node.best.shortfall <= abs(node.cost) / 2:
             raise
         node.bound = -np.inf
-    if (
-        node.unserved and node.latest and node.bound < whole.cutoff
-    ):  # weak cuts may allow what has no recourse
+    # Its cuts may allow a point that has no recourse. With the decisions held they are exact.
+    if node.unserved and node.latest and node.bound < whole.cutoff:
         values = (node.best or node.latest).point[driving]
         if held := _narrowed(node.instance, driving, values, values):
             with suppress(Exhausted):
@@ -174,12 +173,7 @@ def _within_reach(instance: Instance) -> Instance:
     low, high = np.clip(outlook.box, -(FAR**0.5), FAR**0.5)
     if _by_pieces(instance):
         pieces = outlook.pieces
-        ends = np.array(
-            [
-                pieces.intercept + pieces.slope * t.clip(low, high)[:, None]
-                for t in (pieces.left, pieces.right)
-            ]
-        )
+        ends = pieces.intercept + pieces.slope * np.clip([pieces.left, pieces.right], low, high)[..., None]
         terms = ends[..., 2 * d :].reshape(2, len(pieces), -1, 2)
         radii, gradients = ball.radius(terms)
         # `PricePath` puts a tangent in the radius's place, which is lowest at the piece's other end.
