@@ -27,6 +27,7 @@ class Row:
     terms: Terms = field(default_factory=dict)
     lower: float = -inf
     upper: float = inf
+    had_fixed: bool = False  # it was written with a variable that has since become a number
 
 
 @dataclass

@@ -40,7 +40,29 @@ def outsider(prefix: str, members: list[str], others: list[str]) -> str | None:
     doubtful += [found[0] for found in repeats.values() if len(found) > 1]
     if doubtful:
         return f"{indices[shortest]!r} and {indices[doubtful[0]]!r} may be of one family or of two"
-    return None
+    return _stranger(indices, others)
+
+
+def _stranger(indices: dict[tuple[str, ...], str], others: list[str]) -> str | None:
+    """order_rush is not of a kind with order_north, unless other families link `rush` with `north`."""
+    holders = defaultdict(set)  # a word of an index -> the first words of the other names that have it
+    for name in others:
+        first, *rest = WORD.findall(name) or [""]
+        for word in rest:
+            holders[word].add(first)
+    kinds = {  # a kind of index -> a member that has it. Numbers are of one kind, which is called "".
+        frozenset(
+            holder for word in index for holder in holders[word] | ({""} if _is_number(word) else set())
+        ): name
+        for index, name in indices.items()
+    }
+    (linked, member), *_ = kinds.items()
+    while near := [kind for kind in kinds if kind & linked]:
+        linked = linked.union(*near)
+        for kind in near:
+            del kinds[kind]
+    stranger = next((name for name in kinds.values() if name != member), None)
+    return stranger and f"{member!r} and {stranger!r} may be of one family or of two"
 
 
 def _is_number(word: str) -> bool:

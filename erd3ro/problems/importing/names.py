@@ -13,6 +13,8 @@ from functools import cached_property
 from typing import Any
 from unicodedata import normalize
 
+import pandas as pd
+
 from erd3ro.problems.importing.families import outsider
 from erd3ro.solvers.written_model import DUPLICATE, WrittenModel
 
@@ -20,6 +22,9 @@ ADDED = re.compile(rf"(?:#|{DUPLICATE})(\d+)$")  # linopy's serial number, or ou
 MARKS = re.compile(r"[\W_]+")
 SEPARATORS = {*".,:;-@$ {<"}  # beside _, what may stand between a family's name and an index
 BRACKET = re.compile(r"[\[(]")
+AFTER_INDEX = re.compile(
+    r"[^\[(]*[\[(][^\[\]()]*[\])]([._][^\[\]()]+)(?:$|[\[(])"
+)  # .stock in site[1].stock[2]
 MOST_COMPARED = 5000  # names searched for a near miss, which is slow
 
 
@@ -82,6 +87,8 @@ class Names:
 
     def _labels(self, argument: str, given: Any) -> Iterator[str]:
         """The names in a name, a variable, or any ordered collection of them."""
+        if isinstance(given, pd.DataFrame) and not all(map(pd.api.types.is_scalar, given.to_numpy().flat)):
+            given = given.to_numpy()  # a table of variables, and not of data under their names
         if isinstance(given, Mapping):
             are_plain = all(isinstance(value, str | int | float) for value in given.values())
             given = given.keys() if are_plain else given.values()
@@ -136,7 +143,13 @@ class Names:
 
     def _bracketed(self, argument: str, stem: str) -> list[str]:
         """stock[1] is a closer match than stock[1]_late, so the two are never taken together."""
-        members = self.by_stem[stem]
+        kinds = _grouped(self.by_stem[stem], _after_index)
+        members, *rivals = [kinds[""]] if "" in kinds else kinds.values()
+        if rivals:
+            raise ValueError(
+                f"{argument} names {stem!r}, which holds several families: it could mean "
+                f"{shown(members[0])!r} or {shown(rivals[0][0])!r}. Give the variables, or list each name."
+            )
         members = [name for name in members if shown(name).endswith(("]", ")"))] or members
         if repeated := [name for name in map(shown, members) if len(self.by_name[name]) > 1]:
             warnings.warn(
@@ -183,6 +196,11 @@ def _respelt(argument: str, label: str, spellings: dict[str, list[str]]) -> str 
                 )
             return first
     return None
+
+
+def _after_index(name: str) -> str:
+    found = AFTER_INDEX.match(shown(name))
+    return found[1] if found else ""
 
 
 def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:

@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.core as pyomo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr import NPV_MaxExpression, NPV_MinExpression
-from pyomo.core.expr.visitor import ExpressionReplacementVisitor
+from pyomo.core.expr.visitor import ExpressionReplacementVisitor, identify_variables
 from pyomo.repn import generate_standard_repn
 
 from erd3ro.solvers.read_back import Limited, Point, compare
@@ -52,9 +52,10 @@ class _Reader:
         self.objects: dict[str, Any] = {}
         self.stand_ins: dict[int, Any] = {}
         self.replace = ExpressionReplacementVisitor(self.stand_ins).walk_expression
+        self.uncertain: set[str] = set()
         self.stated: list[tuple[Any, Any, Any]] = []  # each row's lower limit, body and upper limit
         for family in block.component_objects((pyomo.Var, pyomo.Param)):
-            if family.ctype is pyomo.Var or (family.mutable and family.index_set().isfinite()):
+            if family.ctype is pyomo.Var or (_is_mutable(family) and family.index_set().isfinite()):
                 self.model.families[family.name] = [self.name(member) for member in _members(family)]
 
     def name(self, item: Any) -> str:
@@ -69,13 +70,21 @@ class _Reader:
         return self.names[id(item)]
 
     def names_of(self, item: Any) -> list[str] | None:
-        if isinstance(item, IndexedComponent_slice):  # such as model.ship[:, "north"]
-            return [self.name(member) for member in item]
-        if isinstance(item, pyomo.Param) and not item.mutable:
+        """Pyomo's own names tell its objects apart, so only a view of others needs to be opened."""
+        if isinstance(item, pyomo.Param) and not _is_mutable(item):
             raise ValueError(f"The values of {item.name!r} are built into the model. Give it mutable=True.")
-        return None  # Pyomo's own names tell its objects apart
+        if isinstance(item, IndexedComponent_slice):  # such as model.ship[:, "north"]
+            parts = list(item)
+        elif isinstance(item, pyomo.Component) and item.is_reference():
+            parts = list(item.values())
+        else:
+            return None
+        if not all(hasattr(part, "name") for part in parts):
+            raise ValueError("A slice holds plain numbers. Give its Param mutable=True.")
+        return [name for part in parts for name in self.names_of(part) or [part.name]]
 
     def finish(self, decisions: list[str], uncertain: list[str]) -> None:
+        self.uncertain = set(uncertain)
         for name in decisions:
             if self.objects[name].ctype is pyomo.Param:
                 raise ValueError(f"{name!r} is a parameter, so it cannot be decided. Make it a Var.")
@@ -131,7 +140,11 @@ class _Reader:
         for low, expression, high in rows:
             self.stated.append((low, expression, high))
             terms = self.terms(expression, f"Constraint {name!r}")
-            self.model.rows.append(Row(name, terms, *_numbers(low, high)))
+            row = Row(name, terms, *_numbers(low, high))
+            if all(map(self.uncertain.issuperset, terms)):
+                written = (item for part in (low, expression, high) for item in identify_variables(part))
+                row.had_fixed = any(self.names.get(id(item)) not in self.uncertain for item in written)
+            self.model.rows.append(row)
 
     def variable(self, item: Any) -> Variable:
         if item.ctype is pyomo.Param:
@@ -164,6 +177,13 @@ class _Reader:
                 yield lower, pyomo.value(replace(body)), upper
 
         return pyomo.value(replace(self.objective)), rows()
+
+
+def _is_mutable(parameter: Any) -> bool:
+    """A Reference does not say so itself. Its members are plain numbers if they are not mutable."""
+    if parameter.is_reference():
+        return all(hasattr(member, "name") for member in parameter.values())
+    return parameter.mutable
 
 
 def _members(family: Any) -> list[Any]:

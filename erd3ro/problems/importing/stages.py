@@ -1,6 +1,7 @@
 """Sort a written model's terms into the matrices of W w ≥ T(z) y + h(z) and the first stage."""
 
 import re
+import warnings
 from collections import defaultdict
 from math import inf, isfinite, isnan
 from typing import Any
@@ -148,6 +149,15 @@ def _constrains_a_decision(row: Row, shapes: set[str]) -> bool:
         raise ValueError(f"Constraint {row.name!r} has the limits {row.lower} and {row.upper}. Mend them.")
     if not shapes and not row.lower - ROUNDING <= 0 <= row.upper + ROUNDING:
         raise ValueError(f"Constraint {row.name!r} has no free variable and can never hold. Mend it.")
+    if shapes == {"y"} and row.had_fixed:
+        if row.lower < row.upper:  # as in stock ≥ demand, which must hold even if the stock is fixed
+            return True
+        if len(row.terms) == 1:
+            warnings.warn(
+                f"Constraint {row.name!r} sets an uncertain variable equal to fixed ones. It is taken for a "
+                "placeholder and left out. If it must hold, list those variables in first_stage.",
+                stacklevel=5,
+            )
     if shapes == {"y"} and len(row.terms) > 1:
         raise outside_the_class(
             f"Constraint {row.name!r} ties uncertain variables to each other",

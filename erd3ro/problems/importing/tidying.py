@@ -25,7 +25,7 @@ def remove_auxiliaries(model: WrittenModel, decisions: set[str], uncertain: set[
                 uses[name].append(row)
     multiplied = {name for names in model.objective if len(names) > 1 for name in names}
     # Each row is looked through once, since it may hold thousands of the variables below.
-    slacks = {_lone_variable(row, known) for row in model.rows for known in (decisions, uncertain)}
+    slacks = {_lone_variable(row, decisions) for row in model.rows}
     quadratic = {id(row) for row in model.rows if _is_epigraph(row, keep)}
     for name, variable in list(model.variables.items()):
         if name in keep or name in multiplied or variable.integer or len(uses[name]) != 1:
@@ -78,6 +78,7 @@ def _substitute_constants(model: WrittenModel, keep: set[str]) -> None:
 
     model.objective = substituted(model.objective)
     for row in model.rows:
+        row.had_fixed |= any(name in fixed and name != PYOMO_ONE for names in row.terms for name in names)
         row.terms = substituted(row.terms)
         if isfinite(row.terms.get((), inf)):  # an infinite one is refused later
             constant = row.terms.pop(())
