@@ -19,6 +19,7 @@ from erd3ro.engine.cutting.progress import Exhausted, Progress, Unbounded
 from erd3ro.engine.instance.cuts import ON_COST
 from erd3ro.engine.instance.instance import Instance, Reach
 from erd3ro.engine.instance.scenario_map import MOST_GRID_POINTS
+from erd3ro.learning.curves import Curves
 from erd3ro.learning.fitting import NoPrediction
 from erd3ro.learning.pieces import Pieces
 from erd3ro.learning.responses.ranges import box_image, output_range
@@ -171,7 +172,10 @@ def _within_reach(instance: Instance) -> Instance:
     """With the range of each scenario, and of the radius, over its decisions."""
     outlook, forecast, ball, d = instance.outlook, instance.forecast, instance.ball, instance.d
     low, high = np.clip(outlook.box, -(FAR**0.5), FAR**0.5)
-    if _by_pieces(instance):
+    if curves := _curves(instance):
+        expansion = curves.moments(low[None], high[None])
+        moments, radii = np.hstack([expansion.least, expansion.most]).T, np.array([ball.size])
+    elif _by_pieces(instance):
         pieces = outlook.pieces
         ends = pieces.intercept + pieces.slope * np.clip([pieces.left, pieces.right], low, high)[..., None]
         terms = ends[..., 2 * d :].reshape(2, len(pieces), -1, 2)
@@ -190,6 +194,15 @@ def _within_reach(instance: Instance) -> Instance:
     spread = scale[:, None] * forecast.residuals
     scenarios = np.clip([mean[0] + spread.min(axis=0), mean[1] + spread.max(axis=0)], ball.lower, ball.upper)
     return replace(instance, reach=Reach(scenarios, (float(radii.min()), float(radii.max()))))
+
+
+def _curves(instance: Instance) -> Curves | None:
+    """A smooth forecast's formula. Its ranges are proved, and those of interpolated pieces are not."""
+    outlook, (low, high) = instance.outlook, instance.outlook.box
+    if instance.ball.follows_errors or outlook.grid_size() <= MOST_GRID_POINTS or np.isinf(high - low).any():
+        return None
+    exact = _by_pieces(instance) and outlook.pieces.exact
+    return None if exact else Curves.of(instance.forecast, outlook.response, low, high)
 
 
 def _radius_range(instance: Instance, low: np.ndarray, high: np.ndarray) -> np.ndarray:

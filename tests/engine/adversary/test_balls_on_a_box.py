@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from brute_force import market, shipment
 from scipy.optimize import linprog
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
@@ -16,6 +17,7 @@ BALLS = list(itertools.product((1, 2, np.inf), repeat=2))
 X0, RISK, BOX = [1.0], er.MeanCVaR(2, 0.7), (np.array([35.0, 40]), np.array([75, np.inf]))
 TRANSPORT, HISTORY = market(3, n=5)
 MODEL, LOST_SALES = er.ResidualModel(support=BOX).fit(*HISTORY), er.pricing_newsvendor(2, (2, 9), sites=2)
+LOG_LINEAR = TransformedTargetRegressor(LinearRegression(), func=np.log, inverse_func=np.exp)
 
 
 def by_rsome(Y, price, radius, order, norm, risk):
@@ -68,6 +70,7 @@ def test_fixed_price_values_on_a_box_agree_with_rsome(order, norm):
         (LOST_SALES, LinearRegression(), 8, np.inf, 2),
         (shipment(TRANSPORT), LinearRegression(), 8, 2, np.inf),
         (shipment(TRANSPORT), LinearRegression(), er.StandardErrors(1), 1, 1),
+        (shipment(TRANSPORT), LOG_LINEAR, 5, np.inf, 2),
         (shipment(TRANSPORT), DecisionTreeRegressor(max_depth=1), 5, 1, 2),
         (
             LOST_SALES.among({"price": np.linspace(2, 9, 8)}),
