@@ -16,7 +16,7 @@ Y = 150 - 4 * X.rain - 12 * Z.price + RNG.normal(0, 6, 30)
 MODEL = er.ResidualModel().fit(X, Z, Y)
 
 
-@pytest.mark.parametrize("support", [None])
+@pytest.mark.parametrize("support", [None, (40, 130)])
 def test_each_row_is_what_a_solve_gives(support):
     model = er.ResidualModel(support=support).fit(X, Z, Y)
     lists = {"radius": [3, 0, er.StandardErrors(1)], "order": [1, np.inf]}
