@@ -211,7 +211,7 @@ def _check_one_question(x: Any, **options: Any) -> None:
         if (
             isinstance(value, Collection)
             and not isinstance(value, str)
-            and np.size([*np.atleast_1d(value)]) > 1
+            and np.asarray(value, dtype=object).size > 1
         ):
             raise ValueError(
                 f"solve takes one {name}. For several, use er.sweep(problem, model, x, {name}=[...])."

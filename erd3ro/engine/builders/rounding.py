@@ -11,6 +11,13 @@ from erd3ro.solvers.program import Program
 GAP = 0.05  # nearly the nearest will do
 
 
+def is_empty(domain: Domain, units: np.ndarray, deadline: float) -> bool:
+    """Whether HiGHS proves that the first stage allows no point at all."""
+    program = Program(backend("highs"))
+    point, _ = decision_set(program, domain, [""] * (len(units) - 1), domain.lower, domain.upper, units)
+    return program.minimize(point.dot(0), 1.0, GAP, deadline).status == "infeasible"
+
+
 def nearest_allowed(
     domain: Domain, point: np.ndarray, units: np.ndarray, weights: np.ndarray, deadline: float
 ) -> np.ndarray | None:

@@ -7,6 +7,7 @@ import numpy as np
 from erd3ro.engine.builders import blocks
 from erd3ro.engine.builders.formulation import Formulation
 from erd3ro.engine.builders.master import Master
+from erd3ro.engine.builders.rounding import is_empty
 from erd3ro.engine.builders.scenarios import check_bounded, obstacle
 from erd3ro.engine.cutting.cutting_planes import planes_for_the_rest, polish, seed
 from erd3ro.engine.cutting.evaluation import Evaluation
@@ -42,6 +43,9 @@ def solve_small_master(progress: Progress, solver: ModuleType) -> None:
     if progress.closed:
         return
     if reason := obstacle(progress.instance):
+        instance = progress.instance
+        if not progress.best and is_empty(instance.domain, instance.units.point, progress.deadline):
+            return progress.record(np.inf)
         progress.doubt = f"{SEARCHED} {reason}"
         raise Exhausted
     master, planes = SmallMaster(Formulation(progress, solver, compact=True)), planes_for_the_rest(progress)

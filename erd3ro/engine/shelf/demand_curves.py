@@ -73,7 +73,7 @@ def _segments(j: int, left: np.ndarray, right: np.ndarray, *lines: np.ndarray | 
 
 
 def _cells(shelf: Shelf, j: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.linspace(*shelf.box[:, j], count + 1)
+    edges = np.linspace(shelf.box[0, j], shelf.box[1, j], count + 1)
     return (shelf.ladders[j],) * 2 if j in shelf.ladders else (edges[:-1], edges[1:])
 
 

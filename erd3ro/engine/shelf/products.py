@@ -107,7 +107,7 @@ def _dual_vertices(problem: TwoStageProblem) -> tuple[np.ndarray, sp.csr_array, 
     known: dict[bytes, np.ndarray] = {}
     for block in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         rows, columns = block[block < height], block[block >= height] - height
-        _require(len(columns) and math.comb(len(block), len(columns)) <= MOST_BASES)
+        _require(len(columns) > 0 and math.comb(len(block), len(columns)) <= MOST_BASES)
         matrix = np.zeros((len(rows), len(columns)))
         for dense, row in zip(matrix, rows, strict=True):
             own = slice(W.indptr[row], W.indptr[row + 1])

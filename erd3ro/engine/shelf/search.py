@@ -53,7 +53,7 @@ class Search:
             shaken = self._random.random(shelf.count) < max(SHAKEN, 2 / shelf.count)
             shake = SHAKE * np.ptp(shelf.box, axis=0) * self._random.normal(size=shelf.count) * shaken
             other, other_cost = self._descend(shelf.nearest(prices + shake), COARSE)
-            repeats = repeats + 1 if abs(other_cost - cost) <= SAME_COST * abs(cost) < np.inf else 0
+            repeats = repeats + 1 if np.isclose(other_cost, cost, SAME_COST, 0) else 0
             if other_cost < cost:
                 prices, cost = other, other_cost
             if repeats == SAME_AGAIN:
@@ -142,7 +142,7 @@ class Search:
         )
         trials = np.vstack([combined, shelf.nearest(np.vstack(together))])
         if cost == np.inf:  # the regressor has no forecast here, so look anywhere
-            spread = self._random.uniform(*shelf.box, (WHOLE_RANGE**2, shelf.count))
+            spread = self._random.uniform(shelf.box[0], shelf.box[1], (WHOLE_RANGE**2, shelf.count))
             trials = np.vstack([trials, shelf.nearest(spread)])
         return trials
 

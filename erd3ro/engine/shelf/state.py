@@ -59,7 +59,7 @@ class Shelf:
         self.ladders = {j: domain.values(price[j]) for j in np.flatnonzero(domain.discrete[price]).tolist()}
         self.whole = domain.discrete[stock]
         rows, none = domain.rows, np.empty((len(domain.rows), 0))
-        self.ties = Ties(rows[:, 0], rows[:, 1 + price], rows[:, 1 + stock], none, none.any(axis=1))
+        self.ties = Ties(rows[:, 0], rows[:, 1 + price], rows[:, 1 + stock], none, np.zeros(len(rows), bool))
         self.exact = not (ball.shifts or ball.confined)
         self.radius = ball.size * (1 + risk.premium) * self.exact
         self.reweigh(forecast.probabilities * (1 + risk.weight))
@@ -207,7 +207,7 @@ class Shelf:
 
     def neighbours(self, stock: np.ndarray) -> np.ndarray:
         """The allowed values just below and just above each stock, a row each."""
-        sides = np.where(self.whole, [np.floor(stock), np.ceil(stock)], stock)
+        sides = np.where(self.whole, np.array([np.floor(stock), np.ceil(stock)]), stock)
         for j in np.flatnonzero(np.isin(self.products.stock, [*self.domain.ladders])):
             rungs = self.domain.ladders[self.products.stock[j]]
             sides[:, j] = rungs[
@@ -226,8 +226,8 @@ class Shelf:
             found = milp(
                 extra / self.sizes.money, integrality=1, bounds=(0, 1), constraints=rows, options=options
             )
-            up = up if found.x is None else found.x.round() > 0
-        return np.where(up, above, below)
+            up = up if found.x is None else np.round(found.x) > 0
+        return np.asarray(np.where(up, above, below))
 
     def record(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

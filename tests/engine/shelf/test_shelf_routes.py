@@ -193,9 +193,10 @@ def test_a_late_shelf_has_a_decision_and_a_bound():
     assert -np.inf < late.bound <= best.cost and best.bound <= late.cost < 0
 
 
-def test_an_impossible_shelf_names_its_conflict():
+@pytest.mark.parametrize("regressor", [None, SVR()])
+def test_an_impossible_shelf_names_its_conflict(regressor):
     problem = shelf(3).constrained({"stock": 1}, upper=10).constrained({"stock[0]": 1}, lower=20)
-    solution = er.solve(problem, er.ResidualModel().fit(*history(3, weeks=8)))
+    solution = er.solve(problem, er.ResidualModel(regressor).fit(*history(3, weeks=8)))
     assert solution.status == "infeasible" and "stock[0]" in solution.message
 
 
