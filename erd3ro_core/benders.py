@@ -53,12 +53,12 @@ def loop(master: Any, solve_subproblems: Callable[[np.ndarray], Any], tol: float
     lower_bound, upper_bound = -np.inf, np.inf  # 1
     while not closed(upper_bound, lower_bound, tol):  # 2
         z, master_bound = master.solve()  # 3
-        lower_bound = max(lower_bound, master_bound)  # 4
+        lower_bound = max(lower_bound, master_bound)  # 4; a master that is solved to a gap may prove less
         subproblems = solve_subproblems(z)  # 5 to 9
         upper_bound = min(upper_bound, subproblems.upper_bound)  # 10
         yield Iteration(z, lower_bound, upper_bound, master.cuts, subproblems)
         if not master.add_cuts(subproblems):  # 14
-            return  # 11 and 12: the master already satisfies every new cut
+            return  # 11 and 12: the master held every one of these cuts, so it satisfies them
 
 
 def solve_subproblems(instance: Instance, z: np.ndarray) -> Subproblems:
@@ -68,7 +68,7 @@ def solve_subproblems(instance: Instance, z: np.ndarray) -> Subproblems:
 
 
 class MultiCutMaster:
-    """The master problem (4.5), with a Θ_k for each scenario. It starts with no cuts."""
+    """The master problem (4.5). It starts with no cuts, and gives a bound once every Θ_k has one."""
 
     def __init__(self, model: Model, instance: Instance, tol: float) -> None:
         self.model, self.instance, self.tol = model, instance, tol

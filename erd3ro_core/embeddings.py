@@ -104,8 +104,8 @@ def network(model: Model, fitted: ReluNetwork, x: np.ndarray, p: np.ndarray, box
     signal = p
     for (V, alpha), (L, U) in zip(layers[:-1], ranges, strict=False):
         signal = relu(model, V @ signal + alpha, L, U)
-    V, alpha = layers[-1]
-    model.equal(f, V @ signal + alpha)
+    V_2, alpha_2 = layers[-1]
+    model.equal(f, V_2 @ signal + alpha_2)
     return Forecast(f)
 
 

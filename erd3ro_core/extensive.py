@@ -29,15 +29,12 @@ def solve(
     ----------
     problem, fit, x
         The arrays of (4.1) and (4.2), the result of `residuals.fit`, and the covariates at which to decide.
-    radius : float
-        The radius ξ of the Wasserstein ball.
-    risk : MeanCVaR, optional
-        The risk attitude (5.1). The default is the mean alone.
-    tol : float
+    radius, risk
+        The radius ξ of the Wasserstein ball, and the risk attitude (5.1), which by default is the mean alone.
+    tol
         The gap between the cost and the bound, as a share of the cost, that counts as optimal.
-    solver : {"scip", "gurobi"}
-    time_limit : float, optional
-        In seconds.
+    solver, time_limit
+        "scip" or "gurobi", and the seconds that it may take.
     """
     instance, model = Instance(problem, fit, x, radius, risk), new_model(solver, time_limit)
     first = first_stage(model, instance)  # (4.4a) to (4.4c)
@@ -46,6 +43,5 @@ def solve(
         z, bound = first.minimize(first.cost + risk_of(model, instance, costs), tol)
     except TimeoutError:
         return Result("time_limit", None, np.inf, -np.inf)
-    scenarios = fit.scenarios(instance.x, z)
-    cost = worst_case_cost(instance, z, problem.second_stages(z, scenarios)[0])
+    cost = worst_case_cost(instance, z, problem.second_stages(z, fit.scenarios(instance.x, z))[0])
     return Result.of(z, cost, bound, tol, timed_out=not model.seconds_left)

@@ -23,6 +23,7 @@ from erd3ro_core.risk import NEUTRAL, MeanCVaR
 from erd3ro_core.two_stage import OutsideThePaper, TwoStage
 
 SOLVERS_SHARE = 0.5  # of tol. The rest is left for the solver's tolerances.
+UNIT_OF_COST = 1e-4  # of its rough size, so that the solver never takes a small objective for 0
 
 
 class Instance:
@@ -30,6 +31,7 @@ class Instance:
 
     def __init__(self, problem: TwoStage, fit: Fit, x: Any, radius: float, risk: MeanCVaR | None) -> None:
         self.problem, self.fit, self.radius, self.risk = problem, fit, radius, risk or NEUTRAL
+        x = [x[name] for name in fit.covariates] if fit.covariates and hasattr(x, "keys") else x
         self.x = np.ravel([] if x is None else x).astype(float)
         self.probabilities = np.full(len(fit.residuals), 1 / len(fit.residuals))
         if not (isinstance(radius, int | float | np.number) and 0 <= radius < np.inf):
@@ -57,13 +59,14 @@ class FirstStage:
 
     def minimize(self, objective: Any, tol: float) -> tuple[np.ndarray, float]:
         """The best decision z, and a lower bound on the objective."""
-        bound = self.model.minimize(objective, gap=SOLVERS_SHARE * tol)
+        unit = UNIT_OF_COST * self.instance.cost_size or 1
+        bound = unit * self.model.minimize(objective / unit, gap=SOLVERS_SHARE * tol)
         if (z := self.model.values(self.z)) is None:
             if not self.model.seconds_left:
                 raise TimeoutError("The solver found no decision within the time limit.")
             raise OutsideThePaper(
                 "The model has no optimum. Z must not be empty, and the recourse must be relatively complete "
-                "and sufficiently expensive."
+                "and sufficiently expensive. Bounds on z that are far too wide can also mislead the solver."
             )
         z, seen = z.clip(self.instance.problem.lower, self.instance.problem.upper), self.instance.fit.prices
         return np.r_[self.forecast.settle(z[:seen]), z[seen:]], bound

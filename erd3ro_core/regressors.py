@@ -163,8 +163,7 @@ class ReluNetwork(NumericRegressor):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         features = query_matrix(self, X)
-        outputs = forward(self.layers_, features)
-        return outputs.reshape(len(outputs), *self._shape)
+        return forward(self.layers_, features).reshape(len(features), *self._shape)
 
     def _train(self, X: np.ndarray, Y: np.ndarray, weights: np.ndarray, hidden: list[int]) -> Layers:
         try:

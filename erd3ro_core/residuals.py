@@ -23,6 +23,7 @@ class Fit:
     residuals: np.ndarray  # (n, d_y)
     outcome_sizes: np.ndarray  # (d_y,), the rough size of each outcome
     prices: int  # how many decisions the regressor sees. They are the first entries of z.
+    covariates: tuple = ()  # the names of X's columns, if it had any. A labelled x is matched to them.
 
     def predict(self, x: ArrayLike, z: ArrayLike) -> np.ndarray:
         """f(x, z)."""
@@ -43,4 +44,5 @@ def fit(regressor: Any, X: ArrayLike | None, Z: ArrayLike, Y: ArrayLike) -> Fit:
     outcomes = np.column_stack([Y])
     fitted = clone(regressor).fit(features, outcomes)
     residuals = outcomes - fitted.predict(features).reshape(outcomes.shape)
-    return Fit(fitted, residuals, abs(outcomes).mean(axis=0), prices=np.column_stack([Z]).shape[1])
+    prices, names = np.column_stack([Z]).shape[1], tuple(getattr(X, "columns", ()))
+    return Fit(fitted, residuals, abs(outcomes).mean(axis=0), prices, names)

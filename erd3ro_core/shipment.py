@@ -29,9 +29,7 @@ def problem(
 
     `transport_cost` has a row for each warehouse and a column for each site. The caps make Z compact.
     """
-    transport = np.asarray(transport_cost, dtype=float)
-    if transport.ndim != 2:
-        raise ValueError("transport_cost needs a row for each warehouse and a column for each site.")
+    transport = np.array(transport_cost, dtype=float, ndmin=2)
     warehouses, sites = transport.shape
     serve, load, revenue = np.arange(sites), sites + np.arange(warehouses), sites + warehouses  # the rows
     s = np.arange(transport.size).reshape(warehouses, sites)  # the columns

@@ -14,8 +14,6 @@ from scipy.optimize import linprog
 
 from erd3ro_core.backends import Model
 
-INFEASIBLE = 2  # a status of linprog
-
 
 class OutsideThePaper(ValueError):
     """The input breaks one of the paper's assumptions, which the message names."""
@@ -45,14 +43,18 @@ class TwoStage:
         if not (np.isfinite([self.lower, self.upper]).all() and np.all(self.lower <= self.upper)):
             raise OutsideThePaper("Z must be compact and not empty: give finite bounds, with lower ≤ upper.")
         M, d_y, d_z, d_omega = len(self.W), self.d_y, len(self.c), len(self.q)
-        shapes = {"lower": (d_z,), "W": (M, d_omega), "nonnegative": (d_omega,), "T_0": (M, d_y)}
-        for name, shape in (shapes | {"T_z": (M, d_y, d_z), "h_0": (M,), "h_z": (M, d_z)}).items():
-            if np.shape(array := getattr(self, name)) != shape or not np.isfinite(array).all():
-                raise ValueError(f"{name} must be an array of finite numbers with shape {shape}.")
+        shapes: dict[str, tuple] = {"c": (d_z,), "lower": (d_z,), "q": (d_omega,), "W": (M, d_omega)}
+        shapes |= {"T_0": (M, d_y), "T_z": (M, d_y, d_z), "h_0": (M,), "h_z": (M, d_z)}
+        if self.A is not None or self.b is not None:
+            shapes |= {"b": (np.size(self.b),), "A": (np.size(self.b), d_z)}
+        for name, shape in shapes.items():
+            array = getattr(self, name)
+            if not (isinstance(array, np.ndarray) and array.shape == shape and np.isfinite(array).all()):
+                raise ValueError(f"{name} must be a NumPy array of finite numbers, with shape {shape}.")
 
     @property
     def d_y(self) -> int:
-        return self.T_0.shape[-1]
+        return np.shape(self.T_0)[-1]
 
     def T(self, z: np.ndarray) -> np.ndarray:
         """T(z), where z holds numbers or a solver's variables."""
@@ -86,16 +88,21 @@ class TwoStage:
         equation is Wᵀπ ≤ q. The programs are stacked into one, which is quicker than a call for each.
         """
         count, signed = len(right_sides), np.asarray(self.nonnegative, dtype=bool)
+        unit = _typical(self.q)  # the LP solver's tolerances, too, are made for numbers near 1
         stacked = [
-            (sp.kron(sp.eye_array(count), self.W.T[rows], format="csr"), np.tile(self.q[rows], count))
+            (sp.kron(sp.eye_array(count), self.W.T[rows]), np.tile(self.q[rows] / unit, count))
             for rows in (signed, ~signed)
         ]
-        dual = linprog(-right_sides.ravel(), *stacked[0], *stacked[1], method="highs-ds")
-        if dual.status == INFEASIBLE:
+        dual = linprog(-right_sides.ravel() / _typical(right_sides), *stacked[0], *stacked[1])
+        if dual.status == 2:  # there is no π
             raise OutsideThePaper("Assumption 'sufficiently expensive recourse' fails: (4.2) is unbounded.")
         if not dual.success:
             raise OutsideThePaper("Assumption 'relatively complete recourse' fails: (4.2) can be infeasible.")
-        return dual.x.reshape(count, -1)
+        return unit * dual.x.reshape(count, -1)
+
+
+def _typical(numbers: np.ndarray) -> float:
+    return 2 ** np.median(np.log2(abs(numbers[numbers != 0]))).round() if numbers.any() else 1
 
 
 def _affine(constant: np.ndarray, slopes: np.ndarray, z: np.ndarray) -> np.ndarray:

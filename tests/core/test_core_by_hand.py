@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.tree import DecisionTreeRegressor
@@ -78,6 +79,26 @@ TWO_PRICES = np.c_[PRICES, PRICES[::-1]]
 def test_what_the_paper_excludes_is_named(solve, change, assumption):
     with pytest.raises(OutsideThePaper, match=f"{assumption}.*erd3ro.solve"):
         solve(**{"problem": SHOP, "fit": LINE, "x": None} | change)
+
+
+@both_methods
+@pytest.mark.parametrize("unit", [1e-10, 1e6])
+def test_the_unit_of_money_does_not_matter(solve, unit):
+    result = solve(replace(SHOP, c=SHOP.c * unit, q=SHOP.q * unit), LINE, None)
+    assert result.status == "optimal" and result.cost / unit == pytest.approx(-160, rel=1e-4)
+
+
+def test_labelled_covariates_are_matched_by_name():
+    X = pd.DataFrame({"heat": [1.0, 0, 0, 2, 5], "rain": [0.0, 1, 0, 7, 1]})
+    prices = np.array([2.0, 4, 6, 8, 3])
+    fit = residuals.fit(LinearRegression(), X, prices, 80 + 20 * X.heat - 10 * prices)
+    assert extensive.solve(SHOP, fit, pd.Series({"rain": 3, "heat": 1})).cost == pytest.approx(-160, rel=1e-4)
+
+
+@pytest.mark.parametrize("change", [{"b": np.ones(1)}, {"c": np.array([np.nan, 0])}, {"W": SHOP.W.tolist()}])
+def test_a_faulty_array_is_named(change):
+    with pytest.raises(ValueError, match="must be a NumPy array of finite numbers"):
+        replace(SHOP, **change)
 
 
 def test_the_first_stage_must_be_compact():
