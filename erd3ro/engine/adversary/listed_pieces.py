@@ -30,6 +30,11 @@ class _Branches(NamedTuple):
         return _Branches(*(part[rows] for part in self))
 
 
+def _summed(tables: list[np.ndarray], picks: np.ndarray) -> np.ndarray:
+    """For each scenario, the sum of the rows that it picks from the groups' tables."""
+    return np.asarray(sum(table[pick] for table, pick in zip(tables, picks.T, strict=True)))
+
+
 class ListedPieces:
     def __init__(self, subproblems: Subproblems, scenarios: np.ndarray) -> None:
         self.subproblems, self.ball, self.scenarios = subproblems, subproblems.instance.ball, scenarios
@@ -83,12 +88,12 @@ class ListedPieces:
             self._branch_and_bound(limit, weight, picks, np.maximum(found, worth, out=found), noise)
         if not (found > worth + noise).any():
             return None
-        return sum(duals[pick] for duals, pick in zip(self.vertices, picks.T, strict=True))
+        return _summed(self.vertices, picks)
 
     def _each_its_best(self, limit: float, weight: float) -> tuple[np.ndarray, np.ndarray]:
         """From each scenario's own piece, let one group after another change to its best vertex."""
         picks = np.column_stack([(self.points @ lines.T).argmax(axis=1) for lines in self.lines])
-        total = sum(lines[pick] for lines, pick in zip(self.lines, picks.T, strict=True))
+        total = _summed(self.lines, picks)
         each, found = np.arange(len(picks)), np.empty(len(picks))
         for lines, pick in zip(self.lines, picks.T, strict=True):
             self.subproblems.check_time()
