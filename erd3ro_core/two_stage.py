@@ -46,7 +46,7 @@ class TwoStage:
         shapes: dict[str, tuple] = {"c": (d_z,), "lower": (d_z,), "q": (d_omega,), "W": (M, d_omega)}
         shapes |= {"T_0": (M, d_y), "T_z": (M, d_y, d_z), "h_0": (M,), "h_z": (M, d_z)}
         if self.A is not None or self.b is not None:
-            shapes |= {"b": (np.size(self.b),), "A": (np.size(self.b), d_z)}
+            shapes |= {"b": np.shape(self.b)[:1], "A": (*np.shape(self.b), d_z)}  # type: ignore[arg-type]
         for name, shape in shapes.items():
             array = getattr(self, name)
             if not (isinstance(array, np.ndarray) and array.shape == shape and np.isfinite(array).all()):
