@@ -116,7 +116,7 @@ class Relaxation:
         charge, self._cost = instance.ball.priced_radius / instance.money, np.zeros(ends.shape[1])
         self._cost[[len(self.origin) - 1, -1]] = charge * self.step[MULTIPLIER], 1
         self._offset = charge * self.origin[MULTIPLIER]
-        self._lp = WarmLp(self._cost, *ends, LP_TOLERANCE)
+        self._lp = WarmLp(self._cost, ends[0], ends[1], LP_TOLERANCE)
         rows, sides = self._product_rows()
         self._lp.add_rows(rows, sides)
         self._sources = np.full(len(sides), -1)  # the cut that each row comes from
@@ -210,7 +210,8 @@ class Relaxation:
         value, gradient = features.value[:, 0], features.gradient[:, 0]
         plain = np.zeros((len(value), width))
         plain[:, 0], plain[:, 1 + driving] = value, gradient
-        np.add.at(plain, (slice(None), column[np.ix_(driving, driving)]), features.curvature[:, 0])
+        each = np.arange(len(plain))[:, None, None]
+        np.add.at(plain, (each, column[np.ix_(driving, driving)]), features.curvature[:, 0])
         rows = [np.eye(1, width), entries, pairs, plain]
         for i in (space.factors[1:] - 1).tolist():  # δ_i times the feature's curvature is left to the error
             rows.append(origin[i] * plain)

@@ -75,8 +75,8 @@ class Curve(Response):
         """
         centre, half, k = (low + high) / 2, (high - low) / 2, low.shape[1]
         reaches = STAGES[:, None, None] * half
-        boxes = (np.clip(centre + sign * reaches, low, high).reshape(-1, k) for sign in (-1, 1))
-        found = self._ranges(*boxes, np.tile(half, (len(STAGES), 1)))
+        lows, highs = (np.clip(centre + sign * reaches, low, high).reshape(-1, k) for sign in (-1, 1))
+        found = self._ranges(lows, highs, np.tile(half, (len(STAGES), 1)))
         least, most, first, second, *third = (a.reshape(len(a), len(STAGES), -1, *a.shape[2:]) for a in found)
         weights = np.diff(-((1 - STAGES) ** 3) / 6, prepend=-1 / 6)
         cubic, doubt = (np.einsum("t,jtb...->jb...", weights, part) for part in third)
