@@ -1,10 +1,13 @@
 """Fit and call any scikit-learn regressor in one way: (n, f) features in, (n, d) outcomes out."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.frozen import FrozenEstimator
@@ -20,6 +23,7 @@ from .tables import Table, take_rows
 from .trained import NATIVE, Trained, is_a, predictions, with_trained_parts
 
 RESERVED = re.compile(r'[][<{}",:]')  # XGBoost or LightGBM refuses a column whose name has one of these
+BETTER_ORDER = 0.25  # of the squared error: outcomes that fit this well in another order look swapped
 
 
 class NoPrediction(ValueError):
@@ -89,6 +93,21 @@ def fit_and_predict(template: Any, data: Observations) -> tuple[Any, np.ndarray]
     if not np.isfinite(values).all():
         raise ValueError(f"{name} predicts NaN or infinity on its own data. Rescale them, or change it.")
     return regressor, values
+
+
+def warn_of_swapped_outcomes(regressor: Any, data: Observations) -> None:
+    """A trained model keeps no names for its outcomes, so only their values can show a wrong order."""
+    if data.y.width == 1 or not isinstance(_innermost(regressor), Trained):
+        return
+    errors = cdist(predict(regressor, data.features).T, data.outcomes.T, "sqeuclidean")
+    outputs, columns = linear_sum_assignment(errors)
+    if errors[outputs, columns].sum() < BETTER_ORDER * errors.trace():
+        order = [data.y.names[j] if data.y.names else j for j in columns.tolist()]
+        warnings.warn(
+            f"The trained model fits Y far better with its columns in the order {order}. Outcomes are "
+            "matched by position, so give Y's columns in the order that the model was trained on.",
+            stacklevel=3,
+        )
 
 
 def predict(regressor: Any, features: Table) -> np.ndarray:

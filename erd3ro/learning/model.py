@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .fitting import check_regressor, fit_and_predict, predict, predict_known, template_of
+from .fitting import (
+    check_regressor,
+    fit_and_predict,
+    predict,
+    predict_known,
+    template_of,
+    warn_of_swapped_outcomes,
+)
 from .forecast import Forecast
 from .inputs import Inputs
 from .least_squares import LeastSquares
@@ -131,6 +138,7 @@ class ResidualModel(ShowsFit):
         for regressor, whole in (self.regressor_, True), (self.scale_, self._scale_varies):
             features = data.features if whole else data.covariates
             warn_of_lost_rank(regressor, features, data.probabilities, data.y.width)
+        warn_of_swapped_outcomes(self.regressor_, data)
         return self
 
     def predict(self, X: Data | None = None, Z: Data | None = None) -> np.ndarray:

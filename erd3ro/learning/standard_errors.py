@@ -105,10 +105,12 @@ class SamplingError:
     def _of_part(self, part: Part, sizes: np.ndarray) -> Spread:
         reader = affine.read_constant if part.estimator is None else look_up(READERS, part.estimator)
         if reader in (None, wrappers.read_frozen) or part.bent:
+            name = type(part.estimator).__name__
+            name = "A model that is already trained" if reader is wrappers.read_frozen else name
             raise ValueError(
-                f"{type(part.estimator).__name__}{' on a transformed target' * part.bent} has no standard "
+                f"{name}{' on a transformed target' * part.bent} has no standard "
                 "error. Linear models, KernelRegression, ReLU networks, neighbours, trees, forests and "
-                "boosting have one, unless they are frozen. Use one of those, or a fixed radius."
+                "boosting have one, if they are fitted here. Use one of those, or a fixed radius."
             )
         if len(self.data) < 2:
             raise ValueError("One row has no standard error. Give more observations.")

@@ -141,3 +141,20 @@ def test_catboost_with_several_outcomes(options):
     trained = catboost.CatBoostRegressor(cat_features=["day", "shop"], **small).fit(OLD, SOLD)
     model = er.ResidualModel(FrozenEstimator(trained)).fit(OLD[list(TODAY)], Z, SOLD)
     assert_read_as_trained(model, trained)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wrap", [lambda frozen: frozen, make_pipeline])
+def test_outcomes_in_another_order_than_in_training_are_pointed_out(wrap):
+    sales = pd.DataFrame({"north": SOLD, "south": SOLD / 2, "east": SOLD + 100})
+    model = er.ResidualModel(wrap(FrozenEstimator(Ridge().fit(OLD[NUMBERS], sales))))
+    model.fit(OLD[["heat"]], OLD[["unit price"]], sales)
+    with pytest.warns(UserWarning, match=r"order \['north', 'south', 'east'\]"):
+        model.fit(OLD[["heat"]], OLD[["unit price"]], sales[["south", "east", "north"]])
+
+
+def test_a_native_booster_is_told_why_it_has_no_standard_error():
+    booster = lightgbm.train(LIGHT, lightgbm.Dataset(OLD[NUMBERS], SOLD), 2)
+    model = er.ResidualModel(booster).fit(OLD[["heat"]], OLD[["unit price"]], SOLD)
+    with pytest.raises(ValueError, match="already trained has no standard error"):
+        model.standard_error(20, 5)
