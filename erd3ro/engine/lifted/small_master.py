@@ -35,6 +35,9 @@ def solve_small_master(progress: Progress, solver: ModuleType) -> None:
     """A search comes first, so that there is a good decision however long the model takes to build."""
     check_bounded(progress)
     seed(progress)
+    instance = progress.instance
+    if not progress.best and is_empty(instance.domain, instance.units.point, progress.deadline):
+        return progress.record(np.inf)
     if not progress.searched:
         search(progress)
     elif progress.best:
@@ -42,10 +45,7 @@ def solve_small_master(progress: Progress, solver: ModuleType) -> None:
     progress.check_time()
     if progress.closed:
         return
-    if reason := obstacle(progress.instance):
-        instance = progress.instance
-        if not progress.best and is_empty(instance.domain, instance.units.point, progress.deadline):
-            return progress.record(np.inf)
+    if reason := obstacle(instance):
         progress.doubt = f"{SEARCHED} {reason}"
         raise Exhausted
     master, planes = SmallMaster(Formulation(progress, solver, compact=True)), planes_for_the_rest(progress)

@@ -83,8 +83,7 @@ def _search_and_bound(shelf: Shelf, most_nodes: float) -> None:
     # Reading a large regressor takes long, and may lead to no proof. So the whole search comes first.
     searched = not (shelf.own_prices or isinstance(shelf.forecast.regressor, ORDINARY))
     with suppress(TimeUp):
-        search.quickly()
-        if (searched or shelf.risk.weight) and _can_be_listed(shelf):
+        if not search.quickly() or (searched or shelf.risk.weight) and _can_be_listed(shelf):
             return
         if searched:
             search.thoroughly()

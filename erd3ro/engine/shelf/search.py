@@ -29,17 +29,19 @@ class Search:
         self.shelf, self.prices, self._random = shelf, shelf.start.price, np.random.default_rng(0)
         self._vendors, self._keeps_rows = shelf.vendors, False
 
-    def quickly(self) -> None:
-        """One descent, which ignores the rows. It gives a first decision, and a point to start from."""
+    def quickly(self) -> bool:
+        """One descent, which ignores the rows. It gives a first decision, and a point to start from.
+
+        Tells whether to go on, which is of no use if no point was found that meets the rows.
+        """
         shelf = self.shelf
         self.prices = self._descend(self.prices, COARSE[:1] if shelf.own_prices else COARSE)[0]
         shelf.offer(self.prices)
-        if (
-            shelf.z is None
-            and len(shelf.ties.constant)
-            and (allowed := shelf.within_rows(self.prices)) is not None
-        ):
+        if shelf.z is None and len(shelf.ties.constant):
+            if (allowed := shelf.within_rows(self.prices)) is None:
+                return False
             shelf.offer(allowed)
+        return True
 
     def thoroughly(self, restarts: int = RESTARTS) -> None:
         """Find the rows' charges, and then shake the best prices and descend again, in search of better."""

@@ -230,3 +230,10 @@ def test_salvage_that_cvar_counts_twice_is_unbounded(method):
     model = er.ResidualModel().fit(None, [4, 5, 6, 7, 8], [62, 48, 41, 28, 22])
     problem = er.pricing_newsvendor(3, (4, 9), salvage=2)
     assert er.solve(problem, model, risk=er.MeanCVaR(1, 0.9), method=method).status == "unbounded"
+
+
+@pytest.mark.parametrize("row", [{"stock": 1}, {"price": 1}])
+def test_rows_that_nothing_meets_are_reported_without_branching(monkeypatch, row):
+    monkeypatch.setattr(route, "Tree", lambda *_: pytest.fail("It branched."))
+    solution = er.solve(shelf(6).constrained(row, upper=-1), er.ResidualModel().fit(*history(6)))
+    assert solution.status == "infeasible" and "constraint 0" in solution.message
