@@ -76,6 +76,8 @@ class Comparison(Displayed):
         advice = f"Use {self.best}: of the models that give a decision, it predicts held-out rows best."
         if table.excess.min() >= 0:
             advice = f"Use {self.best}: it predicts held-out rows best."
+        if all(solution.z is None for solution in self.solutions.values()):
+            advice = f"No model gives a decision here, but {self.best} predicts held-out rows best."
         if self.tied:
             advice += f" But the data cannot tell it from {listed(self.tied)}, so the choice is not firm."
         advice += " Errors are root mean squares, ± one standard error."
@@ -86,9 +88,17 @@ class Comparison(Displayed):
             advice,
             errors,
             decisions,
+            *self._remarks(),
             f"What each decision costs if the column's model is right. Compare down a column.{dash}",
             costs,
         ]
+
+    def _remarks(self) -> list[str]:
+        """Why a solve was not optimal. Models with the same message share a line."""
+        names: dict[str, list[str]] = {}
+        for name, solution in self.solutions.items():
+            names.setdefault(solution.message, []).append(str(name))
+        return [f"With {listed(own)}: {message}" for message, own in names.items() if message]
 
     def _verdict(self, name: str) -> str:
         row = self.table.loc[name]

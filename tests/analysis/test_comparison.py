@@ -80,3 +80,9 @@ def test_models_may_use_different_covariates_and_equal_ones_tie():
 def test_what_cannot_be_compared_is_refused(models, message):
     with pytest.raises((TypeError, ValueError), match=message):
         er.compare(PROBLEM, models, [2])
+
+
+def test_an_infeasible_comparison_says_why_once(models):
+    shown = repr(er.compare(PROBLEM.constrained({"stock": 1}, upper=-1), models, [2], folds=2))
+    assert shown.startswith("No model gives a decision")
+    assert shown.count("With tree, line and ridge: No decision meets") == 1
