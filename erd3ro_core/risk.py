@@ -47,8 +47,8 @@ class MeanCVaR:
     def __call__(self, costs: ArrayLike, probabilities: ArrayLike | None = None) -> float:
         """The risk of these costs, which are equally likely unless probabilities are given."""
         costs = np.asarray(costs, dtype=float)
-        mass = np.full(len(costs), 1 / len(costs)) if probabilities is None else np.asarray(probabilities)
-        return float(self.weights(costs, mass) @ costs)
+        mass = np.ones(len(costs)) if probabilities is None else np.asarray(probabilities)
+        return float(self.weights(costs, mass / mass.sum()) @ costs)
 
     def weights(self, costs: np.ndarray, mass: np.ndarray) -> np.ndarray:
         """The weight of each of these costs in their risk."""

@@ -101,6 +101,10 @@ def test_a_faulty_array_is_named(change):
         replace(SHOP, **change)
 
 
+def test_the_risk_takes_weights_of_any_total():
+    assert MeanCVaR(1, 0.75)([10, 40], [3, 1]) == pytest.approx(17.5 + 40)
+
+
 def test_the_first_stage_must_be_compact():
     with pytest.raises(OutsideThePaper, match="compact"):
         shipment.problem([[0]], price_cap=np.inf)

@@ -23,7 +23,8 @@ ROUNDING = 1e-14  # of a cut's terms: smaller ones may be what is left of a canc
 LOOSE = 1e4  # a finite bound this many units out is approached in the same way
 INTERPOLATED = (
     "There is no certified bound: this regressor is interpolated from its predictions. The cost is true, "
-    "but a better decision may exist."
+    "but a better decision may exist. For a proof, put the price on a ladder with problem.among(...), or use "
+    "a regressor and a radius that the manual's page on learning lists as exact."
 )
 
 
