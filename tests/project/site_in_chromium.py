@@ -114,7 +114,8 @@ def test_an_equation_leads_to_the_line_of_its_code(page):
 def test_the_reference_gives_a_functions_arguments_and_its_source(page):
     page.goto("docs/api.html")
     page.locator("article").get_by_role("link", name="er.solve", exact=True).click()
-    assert {"radius", "time_limit"} <= set(page.locator(".field-list dt strong").all_inner_texts())
+    page.wait_for_url("**/erd3ro.solve.html")
+    assert {"radius", "time_limit"} <= set(page.locator(".field-list li strong").all_inner_texts())
     page.get_by_role("link", name="[source]").click()
     assert page.locator(":target").inner_text().startswith("def solve(")
 
