@@ -95,11 +95,14 @@ def _are_packed_days(texts: list[str]) -> bool:
     """Whether in some order nearly all are days, within a span of years that a history may have."""
     figures = [text for text in texts if text.isdigit()]
     other_periods = re.compile(rf"{YEAR}\d\d?|\d\d?(?:19|20)\d\d|{SERIAL.pattern}")  # 202401, 012024, 45322
-    if not all(map(PACKED.fullmatch, figures)) or all(map(other_periods.fullmatch, figures)):
+    if not figures or not all(map(PACKED.fullmatch, figures)):
         return False
     words = pd.Index([PACKED.sub(r"\1 \2 \3", text) for text in figures])
-    years = (_parse(words, spellings).dt.year for spellings in ORDERS.values())
-    return any(each.count() >= DENSE * len(each) and each.max() - each.min() < MOST_YEARS for each in years)
+    days = [_parse(words, spellings).sort_values() for spellings in ORDERS.values()]
+    if all(map(other_periods.fullmatch, figures)):  # as do 200131 and 32023, but days run on for over a month
+        steps = (each.diff().dt.days for each in days if each.notna().all())
+        return any(each.max() <= 14 and each.sum() > 31 for each in steps)
+    return any(d.notna().mean() >= DENSE and d.max().year - d.min().year < MOST_YEARS for d in days)
 
 
 def _as_typed(texts: list[str]) -> list[str]:

@@ -22,8 +22,7 @@ def fill_outline(table: Table, groups: Sequence[int], period: Sequence[int], sum
     keys = list(dict.fromkeys([*groups, *period]))
     filled = {}
     for column in keys if groups or summed else ():
-        cells = table.cells.iloc[:, column][table.rows]
-        empty = cells == ""
+        empty = (cells := table.cells.iloc[:, column][table.rows]) == ""
         never_repeated = len(keys) > 1 or summed or not cells[~empty].duplicated().any()
         if empty.mean() >= OUTLINE and not empty.iloc[0] and never_repeated:
             filled[column] = cells.mask(empty).ffill()
@@ -73,12 +72,11 @@ def inherited_prices(prices: Mapping[str, pd.Series]) -> list[str]:
         if price.isna().mean() >= COMMON
         and ((price / price.shift() - 1).dropna().abs() > PRICE_CHANGE).mean() >= RESTLESS
     ]
-    warning = (
+    return [
         f"Many periods at {listed(doubtful, 3)} have no sale and were given the price before them, but that "
         "price changes often. The effect of price is then biased, and the plan's price tends to be too high. "
         "Give a row for every period with the price asked, and name that column with --price."
-    )
-    return [warning] * bool(doubtful)
+    ] * bool(doubtful)
 
 
 def drop_missing(table: Table, missing: pd.DataFrame, per: str | None) -> int:

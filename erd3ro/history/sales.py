@@ -11,6 +11,7 @@ from erd3ro.history.closures import closed_weekdays, doubtful_zeros
 from erd3ro.history.filters import Filter, apply_filters, as_filter, trading_rows
 from erd3ro.history.locales import calendar_for, words_of
 from erd3ro.history.names import key, listed, many
+from erd3ro.history.numbers import is_dash
 from erd3ro.history.records import Columns, Habits, History, Sales
 from erd3ro.history.table import NO_VALUE, Kind, Source, Spelling, Table, read_table
 from erd3ro.history.tills import Trade, looks_like_till_lines, sum_per
@@ -61,6 +62,8 @@ def read_history(
     # A line's units count towards its period's sum even if a covariate is blank.
     spared, names = [i for i in conditions if per and table.header[i] != period], table.header
     missing = pd.concat([table.missing(i, kind) for i, kind in kinds.items() if i not in spared], axis=1)
+    for column in () if columns.revenue else prices:  # however it is padded, a dash is no price of 0
+        missing[names[column]] |= table.where(column, is_dash)
     complete = ~missing.drop(columns=[names[i] for i in demands + prices * bool(columns.revenue)]).any(axis=1)
     for column in demands:
         gaps.refuse_dashes(table, column, complete, weekdays)

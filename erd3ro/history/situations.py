@@ -92,7 +92,7 @@ def _table(at: At, history: History, spelling: Spelling) -> Table | None:
     if not names:
         raise ValueError("--at gives values of covariates, but none are named. Name them with --covariates.")
     if not isinstance(at, Mapping):
-        leave_out_totals(table := read_table(at, names, spelling))
+        leave_out_totals(table := read_table(at, names, spelling), means=False)  # an average day is a case
         return table
     values = {}
     for name, value in at.items():

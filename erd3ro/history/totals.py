@@ -17,45 +17,53 @@ LEAST_PARTS = 10  # rows with sales that subtotals must add up, to be no coincid
 MOST_PARTS = 5000  # of one subtotal; the search ends there
 
 
-def leave_out_totals(table: Table, amounts: Sequence[int] = (), typed: Collection[int] = ()) -> list[str]:
+def leave_out_totals(
+    table: Table, amounts: Sequence[int] = (), typed: Collection[int] = (), means: bool = True
+) -> list[str]:
     """Leave out the rows that are called totals and add up the `amounts` (by default all numbers).
 
     The word alone only earns a warning, for a product can be called Acme Total. But a row is no data if the
-    word stands in place of its date, or of a value in a `typed` column.
+    word stands in place of a value in a `typed` column, or of the date of a row that outsells all others.
     """
     found, warnings, columns = table.rows[:0], [], range(len(table.header))
     for column in columns:
-        text = "\n".join(cell for cell in table.distinct(column) if isinstance(cell, str))
-        if not TOTAL.search(text.casefold()):
+        if not TOTAL.search("\n".join(c for c in table.distinct(column) if isinstance(c, str)).casefold()):
             continue
         named, labels = table.where(column, lambda cell: beside_total(cell) is not None), table.labels(column)
         values = (table.skim(i, "number") for i in amounts or columns if amounts or table.kind(i) == "number")
         total = sum((each.fillna(0) for each in values if each[named].count()), 0.0 * named)
         parts = total[~named].drop(found, errors="ignore")
         groups = dict(list(parts.groupby(labels.map(cache(key)))))
-        valueless = column in typed or table.kind(column) == "date"
+        dated, breaks = table.kind(column) == "date", total.index.difference(parts.index)
         for label, own in total[named].groupby(labels) if len(parts) else ():
             rest = beside_total(label)
-            if valueless or _add_up(own, parts, groups.get(rest, parts), total.index.difference(parts.index)):
+            doubt = f"{listed([label])} (row {own.index[0]}) is not the sum of other rows"
+            wholes = parts, groups.get(rest, parts), total.drop(found.union(own.index))
+            if _add_up(own, wholes, breaks, means):
                 found = found.union(own.index)
+            elif column in typed or (dated and (not amounts or own.min() > parts.max())):
+                found = found.union(own.index)
+                table.warnings.append(f"{doubt}, but was left out: it is no value of '{labels.name}'.")
             elif not rest or rest in groups:
-                warnings.append(
-                    f"{listed([label])} (row {own.index[0]}) is not the sum of other rows, and was kept. "
-                    f'If it is a total, leave it out with --exclude "{labels.name}={label}".'
-                )
+                remedy = f'If it is a total, leave it out with --exclude "{labels.name}={label}".'
+                warnings.append(f"{doubt}, and was kept. {remedy}")
     table.leave_out(found)
     return warnings
 
 
-def _add_up(own: pd.Series, parts: pd.Series, group: pd.Series, breaks: pd.Index) -> bool:
+def _add_up(own: pd.Series, groups: Sequence[pd.Series], breaks: pd.Index, means: bool) -> bool:
     """Whether a label's rows sum up a larger group, or each the rows between it and some other total."""
-    wholes = [each.sum() for each in (parts, group) if len(each) > 1.5 * len(own)]
-    wholes += [parts.mean(), group.mean()] * (len(own) == 1)
+    wholes = [each.sum() for each in groups if len(each) > 1.5 * len(own)]
+    wholes += [each.mean() for each in groups[:2] if means and len(own) == 1]
+    running = np.r_[0, (parts := groups[0]).cumsum()]
+    place = pd.Series(running[parts.index.searchsorted(own.index)], own.index)
     if (own := own[own != 0]).empty or np.isclose(own.sum(), wholes, rtol=ROUNDED_SUM).any():
         return not own.empty
-    running, slack = np.r_[0, parts.cumsum()], ROUNDED_SUM * own.abs()
-    ends = np.unique(running[np.r_[0, parts.index.searchsorted(breaks), -1]])
-    starts = (running[parts.index.searchsorted(own.index)] + side * own for side in (-1, 1))  # above or below
+    ends, slack = np.unique(running[np.r_[0, parts.index.searchsorted(breaks), -1]]), ROUNDED_SUM * own.abs()
+    # Beside a slow seller every whole number is an end, so a frequent label may not reach past its next row.
+    rooms = {-1: place - place.shift(fill_value=0), 1: place.shift(-1, fill_value=running[-1]) - place}
+    fits = {side: (own <= rooms[side][own.index] + slack) | (len(place) < LEAST_PARTS) for side in rooms}
+    starts = (place[own.index] + side * own.where(fits[side]) for side in rooms)  # above or below
     hits = (ends.searchsorted(at + slack) > ends.searchsorted(at - slack) for at in starts)
     return any(each.mean() >= NEARLY_ALL for each in hits)
 

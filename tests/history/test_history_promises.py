@@ -209,3 +209,53 @@ def test_a_small_file_reserves_little_memory(tmp_path, name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+@pytest.mark.parametrize("mean", [0.5, 20])
+def test_a_product_beside_a_slow_seller_is_no_total(mean):
+    random = np.random.default_rng(0)
+    tea = shop().assign(item="tea", units=random.binomial(1, 0.6, 42))
+    other = shop(1).assign(item="Dim Sum", units=random.poisson(mean / 4, 42))
+    rows = pd.concat([tea, other]).sort_values("date", kind="stable")
+    assert list(read(rows, site=["item"]).sites) == ["Dim Sum", "tea"]
+
+
+def test_a_true_total_beside_a_product_called_total():
+    rows = pd.concat([shop(i).assign(item=item) for i, item in enumerate(["A", "Acme Total", "B"])])
+    sums = shop().assign(item="Total", units=rows.groupby("date").units.sum().to_numpy())
+    assert list(read(pd.concat([rows, sums]), site=["item"]).sites) == ["A", "Acme Total", "B"]
+
+
+def test_the_word_total_among_dates_drops_no_row_in_silence():
+    rows = shop().assign(remark=["total loss", *DAYS[1:].astype(str)])
+    assert read(rows).rows == 42
+    history = read(rows, period="remark")
+    assert history.rows == 41
+    assert "'total loss' (row 1) is not the sum of other rows, but was left out" in history.warnings[0]
+
+
+def test_an_average_situation_is_planned_for():
+    at = pd.DataFrame({"case": ["cold", "average", "hot"], "heat": [10, 20, 30]})
+    situations, _ = read_situations(at, read(shop(), covariates=["heat"]), Spelling())
+    assert list(situations.heat) == [10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    ("order", "form", "start", "step"),
+    [
+        ("ymd", "%y%m%d", "2019-11-04", 7),
+        ("ymd", "%y%m%d", "2020-01-01", 1),
+        ("mdy", "%m%d%y", "2023-03-20", 1),
+    ],
+)
+def test_six_digit_days_that_resemble_other_periods(order, form, start, step):
+    days = pd.date_range(start, periods=42, freq=f"{step}D")
+    rows = shop().assign(date=days.strftime(form).astype(int))
+    history = read_history(rows, Columns(["price"], ["units"], period="date"), Spelling(date_order=order))
+    assert list(history.sites["units"].conditions.date) == list(days)
+
+
+def test_an_accounting_dash_is_no_price():
+    rows = shop().astype(object)
+    rows.loc[::6, ["price", "units"]] = " -   "
+    assert list(read(rows).sites["units"].price) == list(shop().price.drop(range(0, 42, 6)))
