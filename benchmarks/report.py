@@ -36,7 +36,7 @@ def write(rows: pd.DataFrame, out: Path) -> None:
     rows.to_csv(out / "speed.csv", index=False)
     parts = [
         "# Speed\n",
-        "One run, on the machine in speed.manifest.json. Ranges are in brackets. "
+        "Both sides of a ratio are from one run; docs/benchmarks.md says on what. Ranges are in brackets. "
         "A rival that hit its time limit gives a lower bound, marked >.\n",
     ]
     if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
@@ -71,7 +71,7 @@ def _summary(races: pd.DataFrame) -> pd.DataFrame:
         method = f"On SCIP, {RIVALS[section]}"
         rows.append((method, f"{span(race.rival_seconds)} s", span(race.ratio), _mean_ratio(race)))
     return pd.DataFrame(
-        rows, columns=["Method", "A solve takes", "Times the lifted method's", "Geometric mean"]
+        rows, columns=["Method", "A solve takes", "That time ÷ the lifted method's", "Geometric mean"]
     )
 
 

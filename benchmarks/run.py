@@ -108,7 +108,8 @@ def race(run: Run, sizes: dict[str, list[int]], count: int, limit: int) -> list[
         baseline_replications=count,
         solver="scip",
         time_limit=limit,
-        baselines=table1.EVERY_RIVAL,
+        baselines=table1.PAPERS_METHODS,
+        library_replications=count,
     )
     if len(wrong := table1.contradictions(solves)):
         raise RuntimeError(f"The methods disagree:\n{wrong}")
@@ -147,7 +148,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--time-limit", type=int, default=TIME_LIMIT, help="seconds for a baseline in the race"
     )
-    parser.add_argument("--replications", type=int, default=5, help="histories for each size in the race")
+    parser.add_argument("--replications", type=int, default=2, help="histories for each size in the race")
     parser.add_argument("--instances", type=Path, help="a folder of classic instances as .npz files")
     arguments = parser.parse_args()
     if arguments.instances and not any(arguments.instances.glob("*.npz")):

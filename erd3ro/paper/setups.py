@@ -25,7 +25,7 @@ KINDS: dict[str, dict[str, Any]] = {
         "baseline_replications": int | None,
         "sizes": dict[str, list[int]],
         "one_at_a_time": bool,
-        "library_too": bool | None,
+        "library_replications": int | None,
     },
     "figure1": {**TUNED, "replications": int, "sizes": list[int]},
     "claims": {
@@ -53,8 +53,8 @@ KINDS: dict[str, dict[str, Any]] = {
 UNCUT = {"baseline_replications": None, "time_limit": TIME_LIMIT}  # every method, on every history
 PROFILES: dict[str, dict[str, dict[str, Any]]] = {
     "table1": {
-        "default": {**UNCUT, "replications": 1, "library_too": False},
-        "paper": {**UNCUT, "replications": 5, "library_too": True},
+        "default": {**UNCUT, "replications": 1, "library_replications": 0},
+        "paper": {**UNCUT, "replications": 5, "library_replications": 2},
     },
     "figure1": {"default": {"subset": 20}, "paper": {"subset": None}},
     "claims": {
@@ -82,7 +82,7 @@ PROFILES: dict[str, dict[str, dict[str, Any]]] = {
         "paper": {"networks": 80, "replications": 48},
     },
 }
-ADDED_LATER = {"library_too": None}  # notebooks that were copied from release 0.1 lack these
+ADDED_LATER = {"library_replications": None}  # notebooks that were copied from release 0.1 lack these
 NO_EFFECT_ON_FINDINGS = {"out", "profile", "workers", "scheduler", "one_at_a_time"}
 
 

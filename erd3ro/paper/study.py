@@ -24,8 +24,16 @@ RUN_PARAMETERS: dict[str, Any] = {  # the kinds of those that every study's note
 }
 PAPERS_BALL = {"order": 1, "norm": 1}
 SIZES_OF_BALLS = {"radius", "radii", "shop_radii", "multiple", "multiples"}
-MAY_BE_ZERO = {"seed", "weight", "typical_weight", "map_weights", "map_covariates", *SIZES_OF_BALLS}
-CHECKED_ELSEWHERE = {"x", "workers", "one_at_a_time", "library_too"}
+MAY_BE_ZERO = {
+    "library_replications",
+    "seed",
+    "weight",
+    "typical_weight",
+    "map_weights",
+    "map_covariates",
+    *SIZES_OF_BALLS,
+}
+CHECKED_ELSEWHERE = {"x", "workers", "one_at_a_time"}
 
 
 def settle(parameters: Mapping[str, Any], **profiles: Mapping[str, Any]) -> dict[str, Any]:

@@ -30,7 +30,6 @@ TITLES = {
 }
 LIBRARY_TITLES = {name: f"Library's {TITLES[method]}" for name, method in IN_THE_LIBRARY.items()}
 ALL_TITLES = TITLES | LIBRARY_TITLES
-EVERY_RIVAL = (*PAPERS_METHODS, *IN_THE_LIBRARY)
 STYLES = {
     "extensive": (RED, "s"),
     "benders": (BLUE, "D"),
@@ -54,19 +53,22 @@ def measure(
     time_limit: float,
     one_at_a_time: bool = True,
     baselines: Sequence[str] = BASELINES,
+    library_replications: int = 0,
 ) -> pd.DataFrame:
     """One row a solve. Replications redraw the history in one world; all methods see the same ones.
 
     The methods take turns on each history, and another starts each time, so a slow minute hits all alike.
+    The library's versions of the paper's methods join in on the first `library_replications` histories.
     """
     check_regressors(sizes)
     options: dict[str, dict[str, Any]] = {
-        method: {"solver": solver, "time_limit": time_limit} for method in baselines
+        method: {"solver": solver, "time_limit": time_limit} for method in (*baselines, *IN_THE_LIBRARY)
     } | {"lifted": {}}
     instances = [(regressor, n) for regressor in sizes for n in dict.fromkeys(sizes[regressor])]
     tasks = []
     for turn, (replication, (regressor, n)) in enumerate(itertools.product(range(replications), instances)):
-        methods = list(options) if replication < baseline_replications else ["lifted"]
+        methods = [*baselines] * (replication < baseline_replications)
+        methods += [*IN_THE_LIBRARY] * (replication < library_replications) + ["lifted"]
         history = {"regressor": regressor, "n": n, "seed": (seed, replication)}
         tasks += [history | {"method": m} | options[m] for m in np.roll(methods, -turn).tolist()]
     solve = partial(timed_solve, case_seed=seed, setting=setting, radius=radius)
@@ -130,6 +132,11 @@ def summarize(solves: pd.DataFrame) -> pd.DataFrame:
 
 def _in_the_table(solves: pd.DataFrame) -> pd.DataFrame:
     return solves[solves.method.isin(list(TITLES))]
+
+
+def with_every_rival(solves: pd.DataFrame) -> pd.DataFrame:
+    """The solves on those histories that the library's versions were given too."""
+    return solves[solves.replication.isin(solves.replication[solves.method.isin(list(IN_THE_LIBRARY))])]
 
 
 def versions(solves: pd.DataFrame) -> pd.DataFrame:

@@ -44,9 +44,10 @@ def test_the_methods_agree_on_the_same_histories(tmp_path, one_at_a_time):
 
 
 def test_the_papers_columns_are_the_cores_and_the_librarys_versions_are_rivals_too(tmp_path):
-    options = {"radius": 10, "seed": 0, "replications": 1, "baseline_replications": 1, "solver": "scip"}
-    options |= {"time_limit": 60, "baselines": table1.EVERY_RIVAL}
+    options = {"radius": 10, "seed": 0, "replications": 2, "baseline_replications": 2, "solver": "scip"}
+    options |= {"time_limit": 60, "baselines": table1.PAPERS_METHODS, "library_replications": 1}
     rows = table1.measure(Run(tmp_path, "table1", {}, workers=1), {"OLS": [30]}, DEFAULT, **options)
+    assert len(rows) == 7 + 4 and len(rows := table1.with_every_rival(rows)) == 7
     by_method = rows.set_index("method")
     assert table1.contradictions(rows).empty and set(rows.status) == {"optimal"}
     assert by_method.cuts["benders-single"] == by_method.iterations["benders-single"] - 1
