@@ -129,6 +129,10 @@ class ForwardedNames(ModuleType):
         if not (name in NAMES and isinstance(value, ModuleType)):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple:
+        """A task that uses `erd3ro_core` is sent to its worker with it, by name, as for a plain module."""
+        return import_module, (self.__name__,)
+
     def __dir__(self) -> list[str]:
         return sorted({*vars(self), *NAMES})
 

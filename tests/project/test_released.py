@@ -15,6 +15,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +82,10 @@ def test_an_old_path_gives_the_same_object_as_the_new():
 @pytest.mark.parametrize("path", _moved.PATHS)
 def test_every_forwarded_path_leads_somewhere(path):
     import_module(f"erd3ro_core.{path}")
+
+
+def test_a_task_that_uses_the_old_package_can_be_sent_to_a_worker():
+    assert pickle.loads(cloudpickle.dumps(lambda: er.solve))() is erd3ro.solve
 
 
 def test_the_old_names_are_the_librarys_even_after_a_module_of_that_name_is_imported():
