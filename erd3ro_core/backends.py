@@ -20,8 +20,9 @@ ROW_SHARE, TOLERANCES = 2e-3, (1e-9, 1e-6)  # a row may be off by this share of 
 SCIP_SETTINGS = {
     "nlp/disable": True,  # the NLP solver aborts the process on large models, and is slower
     "separating/aggregation/freq": -1,  # spends seconds on the kernel's rows, to no gain
-    "propagating/probing/maxprerounds": 0,  # so do probing and strong branching, on its binaries
-    "branching/relpscost/maxproprounds": 0,
+    "propagating/probing/maxprerounds": 0,  # so does probing, on its binaries
+    "branching/pscost/priority": 100_000,  # this rule goes first, since strong branching is slow there too
+    "constraints/nonlinear/propfreq": 0,  # below the root, n nonconvex rows tighten hardly any bound
     "constraints/nonlinear/tightenlpfeastol": False,  # it would only print warnings
 }
 
@@ -79,6 +80,7 @@ class Scip(Model):
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
         self.scip.setParams(SCIP_SETTINGS)
+        self.scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)  # branching finds the optimum sooner
 
     def minimize(self, objective: Any, gap: float) -> float:
         self.scip.freeTransform()
