@@ -1,10 +1,10 @@
 """What must hold on any instance."""
 
+import itertools
+
 import numpy as np
 import pytest
 from brute_force import market, shipment, true_cost
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.optimize import linprog
 from sklearn.linear_model import LinearRegression
 
@@ -13,15 +13,20 @@ from erd3ro.engine.recourse import bases
 from erd3ro.solve import solve_radii
 
 X0 = [1.0]
-seeded = settings(max_examples=20, deadline=None, derandomize=True, database=None)
-seeds = st.integers(0, 10**6)
-risks = st.builds(er.MeanCVaR, st.sampled_from([0, 0.5, 5]), st.sampled_from([0.3, 0.9, 0.999]))
-supports = st.sampled_from([None, (40, np.inf), (20, 90)])
-regressors = st.sampled_from([LinearRegression(), er.KernelRegression(3)])
+CASES = 20
+RISKS = [er.MeanCVaR(*pair) for pair in itertools.product([0, 0.5, 5], [0.3, 0.9, 0.999])]
+SUPPORTS = [None, (40, np.inf), (20, 90)]
+REGRESSORS = [LinearRegression(), er.KernelRegression(3)]
 
 
-@seeded
-@given(seeds, risks, supports, regressors)
+def drawn(**choices):
+    """Run a test for each seed, with one of the choices for each other argument, the same in every run."""
+    rng = np.random.default_rng(0)
+    cases = [(seed, *(c[rng.integers(len(c))] for c in choices.values())) for seed in range(CASES)]
+    return pytest.mark.parametrize(["seed", *choices], cases, ids=range(CASES))
+
+
+@drawn(risk=RISKS, support=SUPPORTS, regressor=REGRESSORS)
 def test_the_cost_never_falls_as_the_radius_grows(seed, risk, support, regressor):
     transport, history = market(seed)
     problem, model = shipment(transport), er.ResidualModel(regressor, support).fit(*history)
@@ -33,8 +38,7 @@ def test_the_cost_never_falls_as_the_radius_grows(seed, risk, support, regressor
     assert [s.cost for s in together] == pytest.approx([s.cost for s in alone], rel=2e-6, abs=1e-9)
 
 
-@seeded
-@given(seeds, risks, supports, regressors)
+@drawn(risk=RISKS, support=SUPPORTS, regressor=REGRESSORS)
 def test_the_order_of_the_rows_does_not_matter(seed, risk, support, regressor):
     transport, history = market(seed)
     first, second = (
@@ -50,12 +54,10 @@ def test_the_order_of_the_rows_does_not_matter(seed, risk, support, regressor):
     assert first.cost == pytest.approx(second.cost, rel=2e-6, abs=1e-9)
 
 
-@seeded
-@given(
-    seeds,
-    st.integers(-4, 5),
-    st.integers(-5, 7),
-    st.sampled_from(["lifted", "lost sales", "extensive", "benders"]),
+@drawn(
+    money_power=range(-4, 6),
+    amount_power=range(-5, 8),
+    method=["lifted", "lost sales", "extensive", "benders"],
 )
 def test_units_do_not_matter(seed, money_power, amount_power, method):
     transport, (X, Z, Y) = market(seed, n=6)
@@ -78,8 +80,7 @@ def test_units_do_not_matter(seed, money_power, amount_power, method):
     assert cost(10.0**money_power, 10.0**amount_power) == pytest.approx(cost(1, 1), rel=2e-6)
 
 
-@seeded
-@given(seeds, risks, st.sampled_from([0.3, 1e-3, 1e-7]), st.tuples(*[st.floats(-1, 1)] * 3))
+@drawn(risk=RISKS, tol=[0.3, 1e-3, 1e-7], step=list(itertools.product([-1, -0.1, 0, 0.1, 1], repeat=3)))
 def test_no_bound_along_the_way_exceeds_a_feasible_cost(seed, risk, tol, step):
     transport, history = market(seed, n=5)
     problem, model = shipment(transport), er.ResidualModel().fit(*history)
@@ -90,8 +91,7 @@ def test_no_bound_along_the_way_exceeds_a_feasible_cost(seed, risk, tol, step):
     assert lower.iloc[-1] == solution.bound and solution.history["upper"].iloc[-1] == solution.cost
 
 
-@seeded
-@given(seeds, risks, supports, st.sampled_from([0, 2, 60]))
+@drawn(risk=RISKS, support=SUPPORTS, radius=[0, 2, 60])
 def test_the_worst_case_lies_in_the_ball_and_costs_what_was_promised(seed, risk, support, radius):
     transport, history = market(seed, n=6)
     problem, model = shipment(transport), er.ResidualModel(support=support).fit(*history)
@@ -109,12 +109,18 @@ def test_the_worst_case_lies_in_the_ball_and_costs_what_was_promised(seed, risk,
     assert cost == worst.cost == pytest.approx(solution.cost, rel=1.01e-5, abs=1e-8)
 
 
-@seeded
-@given(
-    st.lists(st.tuples(st.integers(-5, 5), st.integers(0, 3)), min_size=1, max_size=12), risks, st.booleans()
-)
-def test_cvar_is_the_least_value_of_its_threshold_formula(outcomes, risk, equal):
-    costs, counts = np.array(outcomes, dtype=float).T
+@pytest.mark.parametrize("seed", range(90, 110))
+def test_no_earlier_call_changes_a_digit_of_a_score(seed):
+    transport, (X, Z, Y) = market(seed, n=6)
+    problem, z = shipment(transport), [5, 20, 20]
+    first = er.scenario_costs(problem, z, Y)
+    er.scenario_costs(problem, z, 3 * Y)
+    assert (er.scenario_costs(problem, z, Y) == first).all()
+
+
+@drawn(size=range(1, 13), risk=RISKS, equal=[False, True])
+def test_cvar_is_the_least_value_of_its_threshold_formula(seed, size, risk, equal):
+    costs, counts = np.random.default_rng(seed).integers([-5, 0], [6, 4], (size, 2)).astype(float).T
     counts = np.ones(len(costs)) if equal or not counts.any() else counts
     mass = counts / counts.sum()
     cvar = min(t + mass @ np.maximum(costs - t, 0) / (1 - risk.level) for t in costs)

@@ -65,7 +65,7 @@ class Instance:
         at: np.ndarray | None = None,
     ) -> Self:
         """Scaled for decisions like `at`, or else like those of the history."""
-        domain, recourse = Domain.of(problem), Recourse.for_solving(problem)
+        domain, recourse = Domain.of(problem), Recourse.for_call(problem, "solving")
         outlook = Outlook(forecast, ball, domain, *align(problem, forecast))
         space = Space.of(
             problem, outlook.entries, ball.confined and ball.order < np.inf, risk.first_stage_weight

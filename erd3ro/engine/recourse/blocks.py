@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -65,21 +65,21 @@ class Recourse:
 
     @staticmethod
     def of(problem: TwoStageProblem) -> Recourse:
-        """The problem's own instance, whose bases outlive a call. They can change a dual, but no cost."""
+        """The problem's own instance. Solve with `for_call`, so that no basis outlives a call."""
         if not hasattr(problem.pooled, "recourse"):
             problem.pooled.recourse = Recourse(problem)
         return problem.pooled.recourse
 
     @staticmethod
-    def for_solving(problem: TwoStageProblem) -> Recourse:
-        """An instance with the bases of this call alone, so that no earlier call decides a tie."""
-        if not hasattr(kept := warm_starts(problem), "recourse"):
-            kept.recourse = copy(Recourse.of(problem))
-            kept.recourse._batches = [
+    def for_call(problem: TwoStageProblem, job: Literal["solving", "scoring"]) -> Recourse:
+        """An instance with the bases of this call and job alone, so that no earlier call changes a digit."""
+        if job not in (kept := vars(warm_starts(problem))):
+            kept[job] = twin = copy(Recourse.of(problem))
+            twin._batches = [
                 (rows, solver.emptied() if isinstance(solver, BasisPool) else solver)
-                for rows, solver in kept.recourse._batches
+                for rows, solver in twin._batches
             ]
-        return kept.recourse
+        return kept[job]
 
     def __init__(self, problem: TwoStageProblem) -> None:
         W, (height, width), self.q = problem.W, problem.W.shape, problem.q

@@ -29,13 +29,11 @@ def right_hand_side(problem: TwoStageProblem, z: np.ndarray) -> tuple[np.ndarray
 def recourse_costs(problem: TwoStageProblem, z: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
     """H(z, y) for each row y of `scenarios`; infinite where the second stage has no optimum."""
     points = np.column_stack([scenarios, np.ones(len(scenarios))])
-    rhs, terms = right_hand_side(problem, z)
+    recourse, (rhs, terms) = Recourse.for_call(problem, "scoring"), right_hand_side(problem, z)
     costs, left = np.full(len(points), np.inf), np.arange(len(points))
     while len(left):
         try:
-            costs[left] = (
-                Recourse.of(problem).solve(rhs, points[left], lambda: terms @ abs(points).max(axis=0)).values
-            )
+            costs[left] = recourse.solve(rhs, points[left], lambda: terms @ abs(points).max(axis=0)).values
             break
         except InfeasibleRecourse as proof:  # one proof usually covers many scenarios
             violations = points[left] @ (proof.ray @ rhs)
