@@ -18,7 +18,7 @@ Contest = tuple[Callable[[], er.Solution], Callable[[], float]]
 TIME_LIMIT = 120  # seconds, after which our solve counts as failed
 
 
-def network_design(links: int, n: int, seed: int = 0) -> Contest:
+def capacity_planning(links: int, n: int, seed: int = 0) -> Contest:
     """Buy capacity on a ring of links. Each of as many demands has four paths nearby, or is refused."""
     rng, paths = np.random.default_rng(seed), 4 * links
     nearby = np.pad(rng.permuted(np.tile(np.arange(8) < 3, (paths, 1)), axis=1), [(0, 0), (0, links - 8)])

@@ -77,8 +77,8 @@ def sections(instances: Path | None) -> dict[str, tuple[str, Section]]:
 def obvious() -> Section:
     against, section = cases.against_the_obvious, {}
     for links, n in (60, 25), (60, 150), (120, 100):
-        measure = partial(against, generated.network_design, "HiGHS, extensive form", links, n)
-        section[f"network design, {links} links, n = {n}"] = measure
+        measure = partial(against, generated.capacity_planning, "HiGHS, extensive form", links, n)
+        section[f"capacity planning, {links} links, n = {n}"] = measure
     for items in 8, 50:
         measure = partial(against, generated.newsvendor_on_a_box, "one LP", items)
         section[f"newsvendor on a box, {items} items"] = measure

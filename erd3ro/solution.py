@@ -37,7 +37,7 @@ class Solution:
     seconds : float
         How long it took.
     message : str
-        Why the status is not "optimal", or any other remark.
+        Why the status is not "optimal", or any other remark. It is empty if the status says it all.
     radius : float
         The ball's radius at `z`.
     multiplier : float

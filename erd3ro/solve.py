@@ -73,7 +73,7 @@ def solve(
     method : {"auto", "lifted", "extensive", "benders", "benders-single"}
         The last three are the paper's. "auto" takes the quickest, which is nearly always "lifted".
     solver : {"scip", "gurobi"}
-        For whatever is nonconvex or integer. Linear programs go to HiGHS.
+        For whatever is nonconvex. Linear programs go to HiGHS, and under "auto" some integer ones do too.
     tol : float
         The relative gap between cost and bound that counts as optimal.
     time_limit : float, optional

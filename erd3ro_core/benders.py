@@ -1,7 +1,7 @@
 """Algorithm 1: Benders decomposition with nonconvex cuts.
 
-The master problem (4.5) keeps the first stage of (4.4), and has a number Θ_k in place of each scenario's
-recourse. It knows of Θ_k only the cuts so far, so its optimum is a lower bound. At its decision, the
+Problem (4.5) is (4.4) with a number Θ_k in place of each scenario's recourse. The master problem MP
+knows of Θ_k only the cuts so far, so its optimum is a lower bound. At its decision, the
 subproblems give the true cost, an upper bound, and each scenario's best dual π_k. That dual gives the cut
 
     Θ_k ≥ π_k·(T(z) (f(x, z) + ε_k) + h(z)),                                      (4.6)
@@ -68,7 +68,7 @@ def solve_subproblems(instance: Instance, z: np.ndarray) -> Subproblems:
 
 
 class MultiCutMaster:
-    """The master problem (4.5). It starts with no cuts, and gives a bound once every Θ_k has one."""
+    """The master problem MP. It starts with no cuts, and gives a bound once every Θ_k has one."""
 
     def __init__(self, model: Model, instance: Instance, tol: float) -> None:
         self.model, self.instance, self.tol = model, instance, tol

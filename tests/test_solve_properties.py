@@ -118,6 +118,13 @@ def test_no_earlier_call_changes_a_digit_of_a_score(seed):
     assert (er.scenario_costs(problem, z, Y) == first).all()
 
 
+@drawn(factor=[1e4, 1e8, 1e12, -1e12])
+def test_a_far_scenario_changes_no_other_scenarios_cost(seed, factor):
+    transport, (_, _, Y) = market(seed, n=6)
+    beside = er.scenario_costs(shipment(transport), [5, 20, 20], np.vstack([Y, factor * Y[0]]))
+    assert beside[:-1] == pytest.approx(er.scenario_costs(shipment(transport), [5, 20, 20], Y), rel=1e-9)
+
+
 @drawn(size=range(1, 13), risk=RISKS, equal=[False, True])
 def test_cvar_is_the_least_value_of_its_threshold_formula(seed, size, risk, equal):
     costs, counts = np.random.default_rng(seed).integers([-5, 0], [6, 4], (size, 2)).astype(float).T

@@ -107,7 +107,7 @@ def plan(
         The allowance for the forecast's error, in units of demand. By default it is a multiple of the
         forecast's standard error.
     folds : int, optional
-        The number of blocks in validation; 5 unless the problem is large.
+        The number of folds in cross-validation; 5 unless the problem is large.
     scenarios : int, optional
         The most residuals to plan on; 5,000 by default.
     time_limit : float, default 60

@@ -246,7 +246,8 @@ class TwoStageProblem(Remade, Displayed):
     def among(self, ladders: Mapping[Any, ArrayLike]) -> TwoStageProblem:
         """A copy in which some decisions take only listed values, such as a shop's price points.
 
-        Each listed value goes through the regressor's own `predict()`, so any regressor is solved exactly.
+        Each listed value goes through the regressor's own `predict()`, so any regressor is solved exactly
+        if the lists make at most 100,000 combinations.
 
         Parameters
         ----------

@@ -58,7 +58,7 @@ def test_the_sides_take_turns():
 @pytest.mark.parametrize(
     "family, size",
     [
-        ("network_design", (10, 40)),
+        ("capacity_planning", (10, 40)),
         ("newsvendor_on_a_box", (3,)),
         ("stores", (3, 4, 12)),
         ("lost_sales", (3, False)),

@@ -6,6 +6,8 @@ from erd3ro.engine.recourse.bases import InfeasibleRecourse, UnboundedRecourse
 from erd3ro.engine.recourse.blocks import Recourse
 from erd3ro.problems.problem import TwoStageProblem
 
+ALIKE = 1e3  # scenarios whose sizes differ by less than this factor can share an LP's tolerances
+
 
 def first_stage_cost(problem: TwoStageProblem, z: np.ndarray) -> float:
     products = sum(coefficient * z[i] * z[j] for (i, j), coefficient in problem.c_zz.items())
@@ -30,6 +32,16 @@ def recourse_costs(problem: TwoStageProblem, z: np.ndarray, scenarios: np.ndarra
     """H(z, y) for each row y of `scenarios`; infinite where the second stage has no optimum."""
     points = np.column_stack([scenarios, np.ones(len(scenarios))])
     recourse, (rhs, terms) = Recourse.for_call(problem, "scoring"), right_hand_side(problem, z)
+    costs, sizes = np.empty(len(points)), abs(points[:, :-1]) @ terms[:, :-1].sum(axis=0)
+    left = np.ones(len(points), dtype=bool)
+    while left.any():  # beside a far larger scenario, a small one would be lost in rounding
+        alike = left & ~(sizes < sizes[left].max() / ALIKE)
+        costs[alike] = _costs_of_alike(recourse, rhs, terms, points[alike])
+        left &= ~alike
+    return costs
+
+
+def _costs_of_alike(recourse: Recourse, rhs: np.ndarray, terms: np.ndarray, points: np.ndarray) -> np.ndarray:
     costs, left = np.full(len(points), np.inf), np.arange(len(points))
     while len(left):
         try:
