@@ -10,3 +10,4 @@ shutil.rmtree(ROOT / "site", ignore_errors=True)
 if faults := build(ROOT / "site"):
     sys.exit("\n".join([*faults, "The site was built, with the faults above."]))
 print("Open site/index.html in a browser.")
+print("Its downloads need a server, such as: python -m http.server -b localhost -d site")

@@ -10,8 +10,14 @@ from nbclient import NotebookClient
 from erd3ro.cli.kernel import CurrentKernel
 
 KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
-# The site folds a cell by its tag, and JupyterLab by this metadata.
-FOLDED = {"hide-input": {"source_hidden": True}, "hide-cell": {"source_hidden": True, "outputs_hidden": True}}
+# The site folds a cell by its tag, and JupyterLab by this metadata. Only solutions are folded whole.
+FOLDED = {
+    "hide-input": {"jupyter": {"source_hidden": True}},
+    "hide-cell": {
+        "jupyter": {"source_hidden": True, "outputs_hidden": True},
+        "mystnb": {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"},
+    },
+}
 
 
 def refresh(path: Path) -> None:
@@ -31,7 +37,7 @@ def refresh(path: Path) -> None:
     for cell in notebook.cells:
         cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
         for tag in FOLDED.keys() & set(cell.metadata.get("tags", [])):
-            cell.metadata["jupyter"] = cell.metadata.get("jupyter", {}) | FOLDED[tag]
+            cell.metadata.update(FOLDED[tag])
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
             for output in cell.outputs:  # a widget needs a live kernel; its still picture stays
