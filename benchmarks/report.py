@@ -41,7 +41,9 @@ def write(rows: pd.DataFrame, out: Path) -> None:
     ]
     if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
         parts.append(f"## Summary\n\n{markdown(_summary(races))}")
-        _draw(races.astype({"at_least": bool})).savefig(out / "speed.png", dpi=150)
+        figure = _draw(races.astype({"at_least": bool}))
+        figure.savefig(out / "speed.png", dpi=150)
+        plt.close(figure)  # it is drawn again after each case
     for section, group in rows.groupby("section", sort=False):
         cells = pd.DataFrame(map(_cells, group.to_dict("records"))).fillna("")
         parts.append(f"## {section}\n\n{markdown(cells)}")
