@@ -36,7 +36,7 @@ def write(rows: pd.DataFrame, out: Path) -> None:
     rows.to_csv(out / "speed.csv", index=False)
     parts = [
         "# Speed\n",
-        "Both sides of a ratio are from one run; docs/benchmarks.md says on what. Ranges are in brackets. "
+        "One run, on the machine in speed.manifest.json. Ranges are in brackets. "
         "A rival that hit its time limit gives a lower bound, marked >.\n",
     ]
     if len(races := rows[rows.section.isin([RACE, SINGLE_CUT])]):
